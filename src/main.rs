@@ -1,0 +1,3 @@
+//! The `rtvm` command.
+
+fn main() {}
