@@ -1,0 +1,9 @@
+//! Generates the parser's tables from the grammar.
+
+fn main() -> Result<(), Box<dyn std::error::Error>> {
+    lalrpop::Configuration::new()
+        .use_cargo_dir_conventions()
+        .emit_rerun_directives(true)
+        .emit_whitespace(false)
+        .process()
+}
