@@ -2,7 +2,12 @@
 
 #![forbid(unsafe_code)]
 
+mod class_path;
 pub mod diagnostics;
+pub mod model;
 pub mod name;
 pub mod source;
 pub mod syntax;
+pub mod typed;
+
+pub use class_path::{ClassPath, EmptyClassPath};
