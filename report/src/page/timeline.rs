@@ -1,0 +1,215 @@
+//! The lanes of the timeline. Each is a picture with empty paths, which carry the numbers that `timeline.js`
+//! draws them from. Times are nanoseconds, each given as its difference from the one before.
+
+use std::io::{self, Write};
+use std::time::Duration;
+
+use super::text::{Name, size};
+use super::{by_priority, foremost, importance};
+use crate::history::{History, Series, Span, ThreadHistory};
+use crate::record::{Area, Record, Thread};
+
+const MOST_THREADS: usize = 48;
+const MOST_AREAS: usize = 12;
+const MOST_COUNTERS: usize = 32;
+
+/// The class of each kind of path, and what the legend calls it.
+const LEGEND: [(&str, &str); 8] = [
+    ("running", "at work"),
+    ("pending", "due"),
+    ("missed", "deadline missed"),
+    ("waiting", "waiting for the collector"),
+    ("reclaiming", "reclaiming"),
+    ("tracing", "tracing"),
+    ("promoted", "promoted"),
+    ("limit", "non-critical limit"),
+];
+
+/// What one path shows.
+enum Layer<'a> {
+    /// Where they are too many to tell apart, their share of the time.
+    Spans(Vec<Span>),
+    /// Spans that stay visible however short they are.
+    Alerts(Vec<Span>),
+    /// How many instants fall into each stretch of time.
+    Counts(Vec<Duration>),
+    Steps(&'a Series),
+}
+
+struct Lane<'a> {
+    /// The class that sets its height, and tells the script the unit of its values.
+    kind: &'static str,
+    name: &'a str,
+    detail: String,
+    layers: Vec<(&'static str, Layer<'a>)>,
+}
+
+pub fn write(record: &Record, history: &History, file: &mut dyn Write) -> io::Result<()> {
+    let mut threads = by_priority(record, history);
+    threads.retain(|(_, history)| {
+        !(history.releases.is_empty()
+            && history.running.closed.is_empty()
+            && history.waiting.closed.is_empty())
+    });
+    let threads = foremost(threads, MOST_THREADS, |(thread, _)| importance(thread));
+    let areas =
+        (0..).zip(record.areas.iter().zip(&history.areas)).filter(|(_, (_, series))| !series.is_empty());
+    let areas =
+        foremost(areas.collect(), MOST_AREAS, |&(index, (area, _))| (index == Area::HEAP, area.peak_bytes));
+    let counters = record.counters.iter().zip(&history.counters).collect();
+    let counters = foremost(counters, MOST_COUNTERS, |(_, series)| series.len());
+
+    let mut lanes: Vec<_> =
+        threads.shown.iter().map(|(thread, history)| thread_lane(thread, history)).collect();
+    let above = threads.shown.partition_point(|(thread, _)| thread.priority >= record.collector.priority);
+    lanes.insert(above, collector_lane(record, history));
+    for &(index, (area, series)) in &areas.shown {
+        let limit =
+            Some(&history.non_critical_limit).filter(|limit| index == Area::HEAP && !limit.is_empty());
+        let mut layers = vec![("used", Layer::Steps(series))];
+        layers.extend(limit.map(|limit| ("limit", Layer::Steps(limit))));
+        lanes.push(Lane { kind: "memory", name: &area.name, detail: size(area.size_bytes), layers });
+    }
+    if !history.requests.is_empty() {
+        lanes.extend([request_lane("granted", true, history), request_lane("denied", false, history)]);
+    }
+    lanes.extend(counters.shown.iter().map(|(name, series)| Lane {
+        kind: "counter",
+        name,
+        detail: "counter".to_owned(),
+        layers: vec![("value", Layer::Steps(series))],
+    }));
+
+    write_controls(&lanes, file)?;
+    writeln!(file, "<div id=\"timeline\" data-end=\"{}\">", history.end.as_nanos().max(1))?;
+    writeln!(
+        file,
+        "<div class=\"lane\" id=\"ruler\"><div class=\"label\"></div><div class=\"plot\"></div></div>"
+    )?;
+    lanes.iter().try_for_each(|lane| write_lane(lane, file))?;
+    writeln!(file, "<div id=\"cursor\" hidden></div></div>")?;
+    threads.write_notice("thread", "--trace", file)?;
+    areas.write_notice("area", "--trace", file)?;
+    counters.write_notice("counter", "--trace", file)
+}
+
+fn thread_lane<'a>(thread: &'a Thread, history: &ThreadHistory) -> Lane<'a> {
+    let releases = || history.releases.iter();
+    let running = match &history.running.closed[..] {
+        [] => releases().map(|release| release.work).collect(),
+        known => known.to_vec(),
+    };
+    let pending =
+        releases().map(|release| Span { start: release.due.min(release.work.start), ..release.work });
+    let late =
+        releases().filter_map(|release| Some(Span { start: release.missed_deadline()?, ..release.work }));
+    Lane {
+        kind: "activity",
+        name: &thread.name,
+        detail: if thread.priority == 0 {
+            "plain".to_owned()
+        } else {
+            format!("priority {}", thread.priority)
+        },
+        layers: vec![
+            ("pending", Layer::Spans(pending.collect())),
+            ("running", Layer::Spans(running)),
+            ("waiting", Layer::Alerts(history.waiting.closed.clone())),
+            ("missed", Layer::Alerts(late.collect())),
+        ],
+    }
+}
+
+fn collector_lane(record: &Record, history: &History) -> Lane<'static> {
+    let promotions = history.promotions.iter().map(|&time| Span { start: time, end: time });
+    Lane {
+        kind: "activity",
+        name: "collector",
+        detail: format!("priority {}", record.collector.priority),
+        layers: vec![
+            ("reclaiming", Layer::Spans(history.reclaiming.closed.clone())),
+            ("tracing", Layer::Spans(history.tracing.closed.clone())),
+            ("promoted", Layer::Alerts(promotions.collect())),
+        ],
+    }
+}
+
+fn request_lane(name: &'static str, granted: bool, history: &History) -> Lane<'static> {
+    let times =
+        history.requests.iter().filter(|request| request.granted == granted).map(|request| request.time);
+    let layers = vec![(name, Layer::Counts(times.collect()))];
+    Lane { kind: "activity", name, detail: "non-critical".to_owned(), layers }
+}
+
+fn write_controls(lanes: &[Lane], file: &mut dyn Write) -> io::Result<()> {
+    write!(
+        file,
+        r#"<h2>Timeline</h2>
+<noscript><p class="banner warning">The timeline needs JavaScript.</p></noscript>
+<div id="controls">
+<button data-zoom="0.25">Zoom in</button><button data-zoom="4">Zoom out</button>
+<button data-pan="-0.5">Earlier</button><button data-pan="0.5">Later</button><button data-zoom="Infinity">All</button>
+<span class="aside">Drag to zoom in.</span>
+<span id="legend">"#
+    )?;
+    for (class, meaning) in LEGEND {
+        let mut layers = lanes.iter().flat_map(|lane| &lane.layers);
+        if layers.any(|(drawn, layer)| *drawn == class && !layer.is_empty()) {
+            write!(file, "<span><i class=\"{class}\"></i>{meaning}</span>")?;
+        }
+    }
+    writeln!(file, "</span></div>")
+}
+
+impl Layer<'_> {
+    fn is_empty(&self) -> bool {
+        match self {
+            Self::Spans(spans) | Self::Alerts(spans) => spans.is_empty(),
+            Self::Counts(times) => times.is_empty(),
+            Self::Steps(series) => series.is_empty(),
+        }
+    }
+}
+
+fn write_lane(lane: &Lane, file: &mut dyn Write) -> io::Result<()> {
+    writeln!(
+        file,
+        "<div class=\"lane {}\"><div class=\"label\">{}<small>{}</small></div><div class=\"plot\"><svg>",
+        lane.kind,
+        Name(lane.name),
+        lane.detail
+    )?;
+    for (class, layer) in lane.layers.iter().filter(|(_, layer)| !layer.is_empty()) {
+        write!(file, "<path class=\"{class}\"")?;
+        match layer {
+            Layer::Spans(spans) => write_times("spans", edges(spans), file)?,
+            Layer::Alerts(spans) => write_times("alerts", edges(spans), file)?,
+            Layer::Counts(times) => write_times("counts", times.iter().copied(), file)?,
+            Layer::Steps(series) => {
+                write_times("steps", series.iter().map(|point| point.0), file)?;
+                write!(file, " data-values=\"")?;
+                // Unlike the plain form, this one writes 1e300 in five characters.
+                series.iter().try_for_each(|(_, value)| write!(file, "{value:?} "))?;
+                write!(file, "\"")?;
+            }
+        }
+        writeln!(file, "/>")?;
+    }
+    writeln!(
+        file,
+        "</svg><small class=\"top\"></small><small class=\"bottom\"></small><output></output></div></div>"
+    )
+}
+
+fn edges(spans: &[Span]) -> impl Iterator<Item = Duration> {
+    spans.iter().flat_map(|span| [span.start, span.end])
+}
+
+fn write_times(shape: &str, times: impl Iterator<Item = Duration>, file: &mut dyn Write) -> io::Result<()> {
+    write!(file, " data-shape=\"{shape}\" data-times=\"")?;
+    let mut previous = 0;
+    for time in times.map(|time| time.as_nanos().cast_signed()) {
+        write!(file, "{} ", time - std::mem::replace(&mut previous, time))?;
+    }
+    write!(file, "\"")
+}

@@ -1,0 +1,66 @@
+//! The totals as JSON. Times are in nanoseconds, and what a thread did not declare is null.
+
+use std::io::{self, Write};
+use std::time::Duration;
+
+use serde_json::{Value, json};
+
+use crate::record::{Area, Record, Thread};
+
+pub fn write(record: &Record, file: &mut dyn Write) -> io::Result<()> {
+    let Record { heap, collector, non_critical, .. } = record;
+    let stats = json!({
+        "program": record.program,
+        "simulated": record.simulated,
+        "duration_ns": nanoseconds(record.duration),
+        "threads": record.threads.iter().map(thread).collect::<Value>(),
+        "heap": {
+            "size_bytes": heap.size_bytes,
+            "peak_bytes": heap.peak_bytes,
+            "peak_live_bytes": heap.peak_live_bytes,
+            "allocated_bytes": heap.allocated_bytes,
+            "freed_by_counting_bytes": heap.freed_by_counting_bytes,
+            "freed_by_tracing_bytes": heap.freed_by_tracing_bytes,
+        },
+        "collector": {
+            "priority": collector.priority,
+            "period_ns": collector.period.map(nanoseconds),
+            "cycles": collector.cycles,
+            "cpu_ns": nanoseconds(collector.cpu_time),
+            "tracing_ns": nanoseconds(collector.tracing_time),
+            "worst_tracing_cost_ns": nanoseconds(collector.worst_tracing_cost),
+        },
+        "non_critical": { "granted": non_critical.granted, "denied": non_critical.denied },
+        "areas": record.areas.iter().map(area).collect::<Value>(),
+        "dropped_events": record.dropped_events,
+    });
+    writeln!(file, "{stats:#}")
+}
+
+fn thread(thread: &Thread) -> Value {
+    json!({
+        "name": thread.name,
+        "priority": thread.priority,
+        "period_ns": thread.period.map(nanoseconds),
+        "deadline_ns": thread.deadline.map(nanoseconds),
+        "releases": thread.releases,
+        "deadline_misses": thread.deadline_misses,
+        "gc_waits": thread.gc_waits,
+        "page_faults": thread.page_faults,
+        "console_waits": thread.console_waits,
+        "cpu_ns": nanoseconds(thread.cpu_time),
+        "allocated_bytes": thread.allocated_bytes,
+        "worst_response_ns": nanoseconds(thread.worst_response),
+        "worst_cost_ns": nanoseconds(thread.worst_cost),
+        "worst_allocation_bytes": thread.worst_allocation_bytes,
+    })
+}
+
+fn area(area: &Area) -> Value {
+    json!({ "name": area.name, "size_bytes": area.size_bytes, "peak_bytes": area.peak_bytes })
+}
+
+/// A program can declare a period that is longer than JSON's numbers go.
+fn nanoseconds(time: Duration) -> u64 {
+    u64::try_from(time.as_nanos()).unwrap_or(u64::MAX)
+}
