@@ -72,7 +72,8 @@ impl<'a> Table<'a> {
 pub fn advice<'a>(word: &str, known: impl Iterator<Item = &'a str>) -> String {
     let known: Vec<_> = known.collect();
     let lower = word.to_lowercase();
-    let nearest = known.iter().map(|name| (strsim::damerau_levenshtein(&lower, name), name)).min();
+    let nearest =
+        known.iter().map(|name| (strsim::damerau_levenshtein(&lower, &name.to_lowercase()), name)).min();
     match nearest {
         Some((distance, name)) if distance <= 2 && distance < word.len() => format!("did you mean `{name}`?"),
         Some(_) => format!("expected one of: {}", known.join(", ")),

@@ -2,7 +2,7 @@
 
 use std::collections::BTreeMap;
 
-use super::operation::{Code, Operation};
+use super::operation::{Code, Operation, Test};
 
 /// Paths that are kept apart stay precise, but there can be this many between two cuts.
 const MAX_PATHS: usize = 32;
@@ -63,6 +63,20 @@ pub fn cuts(code: &Code) -> BTreeMap<usize, Cut> {
         }
     }
     cuts
+}
+
+/// Each local that is stepped and then at once compared with a constant: its slot, its step and the constant.
+pub fn counters_tested_late(operations: &[Operation]) -> impl Iterator<Item = (usize, i64, i64)> {
+    operations.iter().enumerate().filter_map(|(index, operation)| {
+        let &Operation::Increment { slot, by } = operation else { return None };
+        let ([Operation::Load { .. }, test @ ..] | test) = &operations[index + 1..];
+        let constant = match test {
+            [Operation::Constant(constant), Operation::Branch { .. }, ..] => *constant,
+            [Operation::Branch { test: Test::IntWithZero(_), .. }, ..] => 0,
+            _ => return None,
+        };
+        Some((slot, by.into(), constant.into()))
+    })
 }
 
 fn is_live(code: &Code, start: usize, local: usize) -> bool {

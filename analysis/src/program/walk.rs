@@ -119,7 +119,7 @@ impl Walk<'_, '_> {
                 continue;
             };
             self.stretches.retain(|origin, _| !origin.is_some_and(|origin| (index..=end).contains(&origin)));
-            let mut ascent = Ascent::default();
+            let mut ascent = Ascent::within(self.counter_limits(index..=end)?);
             let mut arriving = self.arriving_at(index)?;
             ascent.cover(arriving.as_ref(), &mut self.inference.budget)?;
             loop {
@@ -132,6 +132,22 @@ impl Walk<'_, '_> {
             self.go_round(index..=end, arriving.as_ref())?;
         }
         Ok(())
+    }
+
+    /// A counter that moves before it is tested, as in `++count < 10`, would seem to wrap around once widening
+    /// had dropped its limit. So the constant that it is compared with is tried as one.
+    fn counter_limits(&self, body: RangeInclusive<usize>) -> Result<Vec<Linear>, Stop> {
+        let Some(frame) = self.frames.get(body.start()) else { return Ok(Vec::new()) };
+        let operations =
+            self.inference.program.methods[self.method].code.operations.get(body).unwrap_or_default();
+        let mut limits = Vec::new();
+        for (slot, by, constant) in flow::counters_tested_late(operations) {
+            if let Some(Value::Int(counter)) = frame.locals.get(slot) {
+                let beyond = Linear::constant(constant + 2 * by);
+                limits.push(beyond.minus(counter)?.times(by.signum())?);
+            }
+        }
+        Ok(limits)
     }
 
     fn go_round(&mut self, body: RangeInclusive<usize>, at_head: Option<&Polyhedron>) -> Result<(), Stop> {

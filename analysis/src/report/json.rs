@@ -5,6 +5,7 @@ use serde_json::{Value, json};
 use super::{Live, Report};
 use crate::collector::Outcome;
 use crate::collector::polling::Plan;
+use crate::live::UNBOUNDED;
 use crate::model::{Policy, Task};
 use crate::timing::Response;
 use crate::units::{Bytes, Time};
@@ -53,6 +54,7 @@ fn render_task(task: &Task, response: Response, fixed_priority: bool) -> Value {
         "slack_ns": response.bound().and_then(|bound| task.deadline.0.checked_signed_diff(bound.0)),
         "meets_deadline": response.meets(task.deadline),
         "allocates_bytes": bytes(task.allocates.bytes.finite()),
+        "allocates_objects": Some(task.allocates.objects).filter(|&objects| objects != UNBOUNDED),
     })
 }
 

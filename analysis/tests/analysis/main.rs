@@ -1,9 +1,10 @@
-//! Tests through the public API. Those that need a compiled program are in the root package.
+//! Tests through the public API.
 
 mod input;
 mod limits;
 mod live_heap;
 mod papers;
+mod programs;
 mod properties;
 mod schedule;
 mod timing;

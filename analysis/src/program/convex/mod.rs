@@ -73,7 +73,8 @@ impl Polyhedron {
     }
 
     /// Keeps the constraints of `larger` that bound `self` along one of its facets, and so have stopped moving.
-    fn widened(&self, larger: Self, budget: &mut Budget) -> Result<Self, Exhausted> {
+    /// Also keeps each of `limits` that `larger` respects.
+    fn widened(&self, larger: Self, limits: &[Linear], budget: &mut Budget) -> Result<Self, Exhausted> {
         if larger.equalities() < self.equalities() {
             return Ok(larger);
         }
@@ -86,6 +87,11 @@ impl Polyhedron {
         // The face at infinity would match a bound that moves outwards for ever.
         facets.retain(|facet| facet.iter().zip(&rays).any(|(&touches, ray)| touches && ray.get(0) > 0));
         let mut stable = Vec::new();
+        for limit in limits {
+            if larger.cone.maximum(&limit.negated())?.is_some_and(|excess| excess < 0) {
+                stable.push((limit.clone(), Sense::AtLeastZero));
+            }
+        }
         for constraint in larger.constraints {
             if facets.contains(&touching(&constraint.0)?) {
                 stable.push(constraint);
@@ -101,11 +107,17 @@ impl Polyhedron {
 pub struct Ascent {
     pub guess: Option<Polyhedron>,
     rounds: usize,
+    /// What is worth trying as a bound, in the form of a number that stays above zero.
+    limits: Vec<Linear>,
 }
 
 impl Ascent {
     /// Relations between variables take a few rounds to show, and widening sooner would lose them.
     const EXACT_ROUNDS: usize = 3;
+
+    pub fn within(limits: Vec<Linear>) -> Self {
+        Self { limits, ..Self::default() }
+    }
 
     /// Grows the guess to cover `found`, and says whether that changed it.
     pub fn cover(&mut self, found: Option<&Polyhedron>, budget: &mut Budget) -> Result<bool, Exhausted> {
@@ -117,7 +129,9 @@ impl Ascent {
             Some(guess) => {
                 let parts = [guess.cone.generators(), found.cone.generators()];
                 match Polyhedron::hull(guess.variables, parts.iter(), budget)? {
-                    Some(hull) if self.rounds > Self::EXACT_ROUNDS => Some(guess.widened(hull, budget)?),
+                    Some(hull) if self.rounds > Self::EXACT_ROUNDS => {
+                        Some(guess.widened(hull, &self.limits, budget)?)
+                    }
                     hull => hull,
                 }
             }
