@@ -49,29 +49,18 @@ impl Outcome {
         }
     }
 
-    /// The command line under which the VM behaves as analysed, or nothing if no heap is enough.
+    /// The command line under which the VM behaves as analysed. There is none if no heap is enough, or for a
+    /// collector that the VM lacks.
     pub fn options(&self) -> Option<String> {
-        let schedule = match self {
-            Self::Hybrid(outcome) => format!(
-                "--gc hybrid --gc-schedule dual-priority --gc-period {} --gc-priority {} --gc-promotion {} \
-                 --gc-reserve {}",
-                outcome.period.as_option(),
-                outcome.priority.0,
-                outcome.promotion_to_use.as_option(),
-                outcome.reserve?.0
-            ),
-            Self::Polling(outcome) => {
-                let server = outcome.chosen?.server;
-                format!(
-                    "--gc copying --gc-schedule polling --gc-priority {} --gc-period {} --gc-capacity {}",
-                    server.priority.0,
-                    server.period.as_option(),
-                    server.capacity.as_option()
-                )
-            }
-            Self::Idle(_) => "--gc copying --gc-schedule idle".to_owned(),
-        };
-        Some(format!("{schedule} --heap {}", self.heap()?.0))
+        let Self::Hybrid(outcome) = self else { return None };
+        Some(format!(
+            "--gc-schedule dual-priority --gc-period {} --gc-priority {} --gc-promotion {} --gc-reserve {} --heap {}",
+            outcome.period.as_option(),
+            outcome.priority.0,
+            outcome.promotion_to_use.as_option(),
+            outcome.reserve?.0,
+            outcome.heap?.0
+        ))
     }
 }
 

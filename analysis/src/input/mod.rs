@@ -27,13 +27,24 @@ const MAX_STATE_VARIABLES: usize = 1_000;
 pub fn read(bytes: &[u8], notes: &mut Vec<String>) -> Result<TaskSet> {
     let text = decode(bytes)?;
     let lines = Lines::of(&text);
-    let document = DeTable::parse(&text).map_err(|error| {
-        let line = lines.number_at(error.span().map_or(0, |span| span.start));
-        let shown: String = text.lines().nth(line - 1).unwrap_or_default().trim().chars().take(160).collect();
-        let shown = shown.replace(char::is_control, " ");
-        Error::at(line, format!("this is not valid TOML: {}\n    {shown}", error.message()))
-    })?;
+    let document = DeTable::parse(&text).map_err(|error| describe_syntax_error(&error, &text, &lines))?;
     read_document(&Table::new("a task file", 1, document.get_ref(), &lines), notes)
+}
+
+fn describe_syntax_error(error: &toml::de::Error, text: &str, lines: &Lines) -> Error {
+    let start = error.span().map_or(0, |span| span.start);
+    let line = lines.number_at(start);
+    let shown: String = text.lines().nth(line - 1).unwrap_or_default().trim().chars().take(160).collect();
+    let shown = shown.replace(char::is_control, " ");
+    // Text pasted from a document brings spaces and quotes that look like the plain ones.
+    let first = text.get(start..).and_then(|rest| rest.chars().next());
+    let lookalike = first.filter(|first| !first.is_ascii() && !first.is_alphanumeric());
+    let hint =
+        lookalike.map(|found| format!("; replace the character U+{:04X} with a plain one", u32::from(found)));
+    Error::at(
+        line,
+        format!("this is not valid TOML: {}{}\n    {shown}", error.message(), hint.unwrap_or_default()),
+    )
 }
 
 /// A byte order mark decides the encoding. Without one, what is not UTF-8 is Windows-1252, in which an

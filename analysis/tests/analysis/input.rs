@@ -39,6 +39,8 @@ fn mistakes_are_refused_with_their_line() {
         (TASK.replace("'20ms'", "20"), "3: `period` is \"20\", which has no unit"),
         (TASK.replace("20ms", "20"), "3: `period` is \"20\", which has no unit"),
         (TASK.replace("'20ms'", "20ms"), "3: this is not valid TOML"),
+        (TASK.replace("period = ", "period =\u{a0}"), "replace the character U+00A0"),
+        (TASK.replace("'a'", "\u{201c}a\u{201d}"), "replace the character U+201C"),
         (TASK.replace("20ms", "0ms"), "3: `period` must be more than zero"),
         (TASK.replace("20ms", "-1ms"), "3: `period` is \"-1ms\", which is negative"),
         (TASK.replace("20ms", "1,5ms"), "3: `period` is \"1,5ms\", which has a comma"),

@@ -79,11 +79,10 @@ fn the_table_has_responses_slack_and_options() {
     assert_mentions(&table, "\nt3          30   50 ms     50 ms   5 ms      9 ms     41 ms\n");
     assert_mentions(
         &table,
-        "Run with: rtvm --gc hybrid --gc-schedule dual-priority --gc-period 120ms --gc-priority 25 \
+        "Run with: rtvm --gc-schedule dual-priority --gc-period 120ms --gc-priority 25 \
          --gc-promotion 95790us --gc-reserve 3520 --heap 34752\n",
     );
-    assert_mentions(
-        try_analyze(example("polling")).unwrap(),
-        "--gc copying --gc-schedule polling --gc-priority 20 --gc-period 9ms --gc-capacity 3ms --heap 266\n",
-    );
+    let table = try_analyze(example("polling")).unwrap().to_string();
+    assert_mentions(&table, "least heap found    252 bytes, with priority 16, 6 ms every 15 ms\n");
+    assert!(!table.contains("Run with"), "the VM has no such collector");
 }

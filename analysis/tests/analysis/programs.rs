@@ -146,16 +146,16 @@ fn what_has_no_bound_is_refused_with_its_line() {
 
 #[test]
 fn a_damaged_class_file_is_refused_or_analysed_but_never_a_crash() {
-    for mut program in Program::from_each_compiler("TwoLists") {
+    for mut program in Program::from_each_compiler("Sampler") {
         let largest = (0..program.classes.len()).max_by_key(|&class| program.classes[class].len()).unwrap();
         let mut refused = 0;
         for position in 0..program.classes[largest].len() {
             for flip in [0x01, 0x84] {
                 program.classes[largest][position] ^= flip;
-                refused += usize::from(program.analyze_alone("TwoLists.a").is_err());
+                refused += usize::from(program.analyze_alone("Sampler.acquire").is_err());
                 program.classes[largest][position] ^= flip;
             }
         }
-        assert!(refused > 100, "{refused}");
+        assert!(refused > 500, "{refused}");
     }
 }
