@@ -71,8 +71,8 @@ function solid(spans, top, bottom) {
   return joined.map(([left, right]) => rectangle(left, right, top, bottom)).join("");
 }
 
-// Each column is as high as the share of its time that the spans take, and visible if they take any.
-function shares(spans, { width, height }) {
+// The share of each column's time that the spans take. It is above zero if they touch the column at all.
+function shares(spans, { width }) {
   const columns = new Float64Array(Math.floor(width / BAR_PIXELS) + 1);
   for (const [left, right] of spans) {
     for (let column = Math.floor(left / BAR_PIXELS); column * BAR_PIXELS <= right; column++) {
@@ -80,7 +80,7 @@ function shares(spans, { width, height }) {
       columns[column] += Math.max(overlap / BAR_PIXELS, Number.MIN_VALUE);
     }
   }
-  return bars(columns, 1, height, 0);
+  return columns;
 }
 
 function bars(columns, full, height, gap) {
@@ -106,13 +106,31 @@ function rangeOf(lane) {
   return low <= high ? { low, high } : undefined;
 }
 
+// The share of the time that a full column stands for, or nothing if the lane's spans can be told apart.
+function fullShareOf(lane, plot) {
+  const layers = lane.layers.filter(({ shape }) => shape === "spans").map((layer) => spansInView(layer, plot));
+  if (layers.every((spans) => spans.length <= plot.width / 3)) return undefined;
+  const largest = Math.max(1e-5, ...layers.map((spans) => Math.max(...shares(spans, plot))));
+  return Math.min(1, roundUp(largest));
+}
+
+// To 1, 2 or 5 times a power of ten.
+function roundUp(number) {
+  const power = 10 ** Math.floor(Math.log10(number));
+  return power * ([1, 2, 5].find((digit) => digit * power >= number) ?? 10);
+}
+
 const shapes = {
   spans(layer, plot) {
     const spans = spansInView(layer, plot);
-    return plot.crowded ? shares(spans, plot) : solid(spans, 4, plot.height);
+    return plot.fullShare ? bars(shares(spans, plot), plot.fullShare, plot.height, 0) : solid(spans, 4, plot.height);
   },
 
-  alerts: (layer, plot) => solid(spansInView(layer, plot), 0, layer.path.matches(".promoted") ? 4 : plot.height / 2),
+  // A wait lies below a miss, so that neither hides the other.
+  alerts(layer, plot) {
+    const top = layer.path.matches(".waiting") ? 12 : 1;
+    return solid(spansInView(layer, plot), top, top + 10);
+  },
 
   counts({ times }, { width, height, x, label }) {
     const columns = new Float64Array(Math.floor(width / BAR_PIXELS) + 1);
@@ -147,9 +165,7 @@ const shapes = {
 };
 
 function drawRuler(width, x) {
-  const least = ((view.to - view.from) * 110) / width;
-  const power = 10 ** Math.max(0, Math.floor(Math.log10(least)));
-  const step = power * [1, 2, 5, 10].find((digit) => digit * power >= least);
+  const step = roundUp(Math.max(1, ((view.to - view.from) * 110) / width));
   ruler.replaceChildren();
   for (let time = Math.ceil(view.from / step) * step; x(time) < width - 60; time += step) {
     const tick = ruler.appendChild(document.createElement("span"));
@@ -169,9 +185,9 @@ function draw() {
     };
     const height = lane.element.querySelector(".plot").clientHeight;
     const plot = { width, height, x, label, range: rangeOf(lane) };
-    plot.crowded = lane.layers.some((layer) => layer.shape === "spans" && spansInView(layer, plot).length > width / 3);
+    plot.fullShare = fullShareOf(lane, plot);
     if (plot.range) label(formatValue(lane, plot.range.high), formatValue(lane, plot.range.low));
-    else label(plot.crowded ? "share of the time" : "", "");
+    else label(plot.fullShare ? `${Number((100 * plot.fullShare).toPrecision(1))}% of the time` : "", "");
     for (const layer of lane.layers) layer.path.setAttribute("d", shapes[layer.shape](layer, plot));
   }
 }

@@ -2,8 +2,9 @@
 
 use std::os::unix::fs::MetadataExt;
 use std::process::Command;
+use std::time::Duration;
 
-use rtvm_report::{Record, write_page};
+use rtvm_report::{Event, EventKind, Record, write_page};
 
 use crate::{assert_mentions, sample, with_awkward_names, written};
 
@@ -60,6 +61,18 @@ fn the_whole_run_is_drawn_whatever_the_names() {
     assert_mentions(&document, "<small class=\"top\">7.25</small><small class=\"bottom\">-2.5</small>");
     assert_mentions(&document, "<small class=\"top\">6 KiB</small>");
     assert!(!document.contains("<b id"));
+}
+
+#[test]
+fn spans_too_many_to_tell_apart_are_drawn_as_a_share_of_the_time() {
+    let turn = |number: u64| {
+        let (start, end) = (Duration::from_micros(10 * number), Duration::from_micros(10 * number + 4));
+        [(start, EventKind::Resumed { thread: 0 }), (end, EventKind::Suspended { thread: 0 })]
+    };
+    let events = (0..10_000).flat_map(turn).map(|(time, kind)| Event { time, kind }).collect();
+    let Some(document) = rendered(&Record { events, ..sample() }, "") else { return };
+    assert_mentions(&document, ">50% of the time<");
+    assert!((100..300).contains(&outline(&document, "running").matches('M').count()));
 }
 
 #[test]
