@@ -14,9 +14,6 @@ pub struct Error {
 pub(crate) type Result<T, E = Error> = std::result::Result<T, E>;
 
 impl Error {
-    /// The exit status of `rtvm analyze` for bad input.
-    pub const EXIT_STATUS: u8 = 2;
-
     pub(crate) fn new(message: impl Into<String>) -> Self {
         Self { file: None, line: None, message: message.into() }
     }

@@ -6,7 +6,7 @@ use ristretto_classfile::attributes::Attribute;
 use ristretto_classfile::{
     BaseType, ClassAccessFlags, ClassFile, FieldAccessFlags, FieldType, MethodAccessFlags,
 };
-use rustc_hash::FxHashMap;
+use rustc_hash::{FxHashMap, FxHashSet};
 
 use super::decode;
 use super::layout::{REFERENCE_BYTES, Shape};
@@ -25,6 +25,8 @@ pub struct Program {
     pub fields: Vec<Field>,
     pub methods: Vec<Method>,
     by_name: FxHashMap<String, ClassId>,
+    /// The classes to which a subclass adds fields.
+    extended: FxHashSet<ClassId>,
 }
 
 pub struct Class {
@@ -81,6 +83,8 @@ impl Program {
         for file in &files {
             program.declare(file, source)?;
         }
+        let with_fields = (0..files.len()).filter(|&class| program.instance_fields(class).next().is_some());
+        program.extended = with_fields.flat_map(|class| program.ancestry(class).split_off(1)).collect();
         let mut bodies = Vec::new();
         for file in &files {
             for method in &file.methods {
@@ -223,13 +227,19 @@ impl Program {
     pub fn shape(&self, class: ClassId) -> Shape {
         let mut shape = Shape::default();
         for class in self.ancestry(class).into_iter().rev() {
-            let fields = self.classes[class].fields.iter().map(|&field| &self.fields[field]);
-            let mut fields: Vec<_> = fields.filter(|field| !field.is_static).collect();
+            let mut fields: Vec<_> = self.instance_fields(class).collect();
             fields.sort_by_key(|field| -field.bytes);
             shape.field_widths.extend(fields.iter().map(|field| field.bytes));
             shape.references += fields.iter().filter(|field| field.kind == Kind::Reference).count() as i64;
+            if self.extended.contains(&class) {
+                shape.extended_fields = shape.field_widths.len();
+            }
         }
         shape
+    }
+
+    fn instance_fields(&self, class: ClassId) -> impl Iterator<Item = &Field> {
+        self.classes[class].fields.iter().map(|&field| &self.fields[field]).filter(|field| !field.is_static)
     }
 
     pub fn field_name(&self, field: FieldId) -> String {

@@ -27,6 +27,8 @@ pub enum Measure {
 pub struct Shape {
     /// In bytes: the superclass's fields first, and within a class the widest first.
     pub field_widths: Vec<i64>,
+    /// How many of them lie in classes that others extend with more fields, and so leave room for a link.
+    pub extended_fields: usize,
     pub references: i64,
 }
 
@@ -48,16 +50,18 @@ impl Measure {
             Self::Objects => return 1,
             Self::References => return shape.references,
         };
-        let end = |usable_in_block: i64| {
-            shape.field_widths.iter().fold(OBJECT_HEADER, |end, &width| {
+        // The VM also fills gaps between fields, which can only make an object smaller.
+        let end = |linked_fields: usize| {
+            shape.field_widths.iter().enumerate().fold(OBJECT_HEADER, |end, (index, &width)| {
                 let start = round_up(end, width);
-                width + if start % BLOCK + width > usable_in_block { round_up(start, BLOCK) } else { start }
+                let covers_link = index < linked_fields && start % BLOCK + width > BLOCK - LINK;
+                width + if covers_link { round_up(start, BLOCK) } else { start }
             })
         };
         match heap {
-            Heap::Semispaces => round_up(end(BLOCK), ALIGNMENT),
-            Heap::Blocks if end(BLOCK) <= BLOCK => BLOCK,
-            Heap::Blocks => round_up(end(BLOCK - LINK), BLOCK),
+            Heap::Semispaces => round_up(end(0), ALIGNMENT),
+            Heap::Blocks if end(shape.extended_fields) <= BLOCK => BLOCK,
+            Heap::Blocks => round_up(end(usize::MAX), BLOCK),
         }
     }
 

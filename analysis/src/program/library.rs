@@ -32,7 +32,7 @@ pub fn model(method: &Member) -> Option<Operation> {
         }
         (_, "valueOf") if is_box && takes_primitives => Some(Operation::Box {
             pops,
-            shape: Shape { field_widths: parameters.iter().map(width).collect(), references: 0 },
+            shape: Shape { field_widths: parameters.iter().map(width).collect(), ..Shape::default() },
         }),
         // Of a box's methods on primitives, those with no parameter are the ones that have a receiver.
         _ if is_box && only_primitives && result.is_some() => {
