@@ -137,6 +137,10 @@ impl<'path> Model<'path> {
         self.slot(class).member_classes.get().map_or(&[], Vec::as_slice)
     }
 
+    pub fn member_class(&self, class: ClassId, name: Name) -> Option<ClassId> {
+        self.member_classes(class).iter().find(|(member, _)| *member == name).map(|(_, member)| *member)
+    }
+
     pub fn supertypes(&self, class: ClassId) -> &Supertypes {
         let known = self.slot(class).supertypes.get();
         known.or_else(|| self.load_supertypes(class)).unwrap_or(&self.no_supertypes)
