@@ -2,6 +2,7 @@
 
 use std::cell::{Ref, RefCell};
 use std::collections::BTreeMap;
+use std::io::{self, Read};
 use std::path::{Path, PathBuf};
 use std::rc::Rc;
 
@@ -9,7 +10,7 @@ use elsa::FrozenVec;
 use rustc_hash::FxHashMap;
 
 use crate::diagnostics::Diagnostic;
-use crate::source::{SourceMap, decode};
+use crate::source::{MAX_FILE_BYTES, SourceMap, decode};
 use crate::syntax::ast::{CompilationUnit, Ident};
 use crate::syntax::parse;
 
@@ -42,6 +43,13 @@ pub struct SourcePath {
 /// A dotted name with slashes, as class files spell it.
 pub fn internal_name(path: &[Ident]) -> String {
     path.iter().map(|part| part.name.as_str()).collect::<Vec<_>>().join("/")
+}
+
+/// Stops just past the limit, since the file may be a device without end.
+fn read_to_limit(path: &Path) -> io::Result<Vec<u8>> {
+    let mut bytes = Vec::new();
+    std::fs::File::open(path)?.take(MAX_FILE_BYTES as u64 + 1).read_to_end(&mut bytes)?;
+    Ok(bytes)
 }
 
 fn add_once(folders: &mut Vec<PathBuf>, folder: PathBuf) {
@@ -98,7 +106,7 @@ impl SourcePath {
 
     fn parse_file(&self, path: &Path) -> Result<usize, Failure> {
         let unreadable = |cause| Failure::Unreadable(format!("cannot read {}: {cause}", path.display()));
-        let bytes = std::fs::read(path).map_err(|error| unreadable(error.to_string()))?;
+        let bytes = read_to_limit(path).map_err(|error| unreadable(error.to_string()))?;
         let text = decode(&bytes, self.encoding.as_deref()).map_err(unreadable)?;
         let file = self.map.borrow_mut().add(path, text);
         self.units.push(Box::new(parse(&self.map()[file]).map_err(Failure::Syntax)?));

@@ -11,11 +11,12 @@ mod declarations;
 mod expressions;
 mod functional;
 mod inference;
+mod limits;
 mod names;
 mod scope;
 mod statements;
 
-use std::cell::{Cell, RefCell};
+use std::cell::{Cell, OnceCell, RefCell};
 use std::rc::Rc;
 
 use rustc_hash::FxHashMap;
@@ -41,6 +42,10 @@ pub struct Checker<'a> {
     /// What the code checked so far throws, which inference needs to know of a lambda's body.
     thrown: RefCell<Vec<Type>>,
     jump_targets: Cell<u32>,
+    depth: limits::Depth,
+    suggestions_left: Cell<usize>,
+    /// Listed when the first suggestion needs them.
+    class_path_names: OnceCell<Vec<String>>,
     agenda: Agenda<'a>,
     classes: Table<ClassId, Rc<SourceClass<'a>>>,
     fields: Table<FieldId, SourceField<'a>>,
@@ -65,6 +70,9 @@ impl<'a> Checker<'a> {
             lasting_errors: RefCell::default(),
             thrown: RefCell::default(),
             jump_targets: Cell::new(0),
+            depth: limits::Depth::default(),
+            suggestions_left: Cell::new(limits::MOST_SUGGESTIONS),
+            class_path_names: OnceCell::new(),
             agenda: Agenda::default(),
             classes: Table::default(),
             fields: Table::default(),

@@ -159,7 +159,7 @@ impl Generator<'_, '_> {
         let declaration = model.method(method);
         let flags = declaration.flags;
         let host = match receiver {
-            Some(receiver) if is_super => receiver,
+            Some(receiver) if is_super && !flags.is_private() => receiver,
             _ => self.host(flags, declaration.owner, receiver),
         };
         if host != self.class {

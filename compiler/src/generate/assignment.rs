@@ -23,7 +23,7 @@ impl<'a> Generator<'a, '_> {
         match (&variable.kind, access) {
             (ExpressionKind::Local(local), FieldAccess::Read) => self.load_local(*local),
             (ExpressionKind::Local(local), FieldAccess::Write) => self.code.store(self.locals[local]),
-            (ExpressionKind::Field { receiver, qualifier, field }, _) => {
+            (ExpressionKind::Field { receiver, qualifier, field, .. }, _) => {
                 self.access_field(access, *field, *qualifier, self.receiver_class(receiver.as_deref()));
             }
             (_, FieldAccess::Read) => self.code.load_element(variable.ty),

@@ -99,7 +99,8 @@ impl<'a> Generator<'a, '_> {
                 self.arithmetic(BinaryOperator::BitXor, ty);
             }
             Kind::Binary(operator, ..) if arithmetic_opcode(*operator).is_some() => {
-                self.operands(expression);
+                // As with javac, a division by zero is on the line of its statement, not of its operator.
+                expression.for_each_operand(|operand| self.expression(operand));
                 self.arithmetic(*operator, ty);
             }
             Kind::Unary(UnaryOperator::Not, _) | Kind::Binary(..) | Kind::And(..) | Kind::Or(..) => {

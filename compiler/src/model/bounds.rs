@@ -152,7 +152,7 @@ impl Model<'_> {
             (Type::Super(_), Type::Extends(_)) | (Type::Extends(_), Type::Super(_)) => Type::Wildcard,
             (Type::Super(_), _) | (_, Type::Super(_)) => {
                 let lower = self.greatest_lower_bound(&[bound(left), bound(right)]);
-                lower.map_or(Type::Wildcard, |lower| Type::Super(lower.into()))
+                lower.map_or(Type::Wildcard, Type::super_of)
             }
             _ if open.len() >= DEEPEST_JOIN || open.contains(&pair) => Type::Wildcard,
             _ => {

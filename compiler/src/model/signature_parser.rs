@@ -1,7 +1,5 @@
 //! Reads descriptors and `Signature` attributes (JVMS 4.3, 4.7.9.1). A descriptor is a valid signature.
 
-use std::rc::Rc;
-
 use super::{Model, Primitive, Signature, Supertypes, Type, VariableId};
 use crate::name::Name;
 
@@ -127,7 +125,7 @@ impl<'a> SignatureParser<'a> {
         } else if self.eat('+') {
             self.ty().map(Type::extends)
         } else if self.eat('-') {
-            Some(Type::Super(Rc::new(self.ty()?)))
+            self.ty().map(Type::super_of)
         } else {
             self.ty()
         }

@@ -68,7 +68,7 @@ impl Model<'_> {
 
     /// Whether `from` becomes `to` only by unchecked conversion (JLS 5.1.9).
     pub fn converts_unchecked(&self, from: &Type, to: &Type) -> bool {
-        match (from, to) {
+        match (self.skip_variables(from), to) {
             (Type::Array(from), Type::Array(to)) => self.converts_unchecked(from, to),
             (_, Type::Class(class, arguments)) if !arguments.is_empty() => {
                 self.as_supertype(from, *class).is_some_and(|supertype| supertype.arguments().is_empty())
@@ -221,6 +221,17 @@ impl Proof<'_> {
         }
     }
 
+    /// `?` and `? extends B` are one type argument where the declaration already has the bound `B`.
+    fn both_unbounded(&mut self, class: ClassId, index: usize, arguments: [&Type; 2]) -> bool {
+        let ([Type::Wildcard, Type::Extends(bound)] | [Type::Extends(bound), Type::Wildcard]) = arguments
+        else {
+            return false;
+        };
+        let parameter = self.model.class(class).type_parameters.get(index);
+        parameter
+            .is_some_and(|&parameter| self.attempt(|proof| proof.subtype(&Type::Variable(parameter), bound)))
+    }
+
     fn same(&mut self, left: &Type, right: &Type) -> bool {
         match (left, right) {
             _ if left == right => true,
@@ -235,7 +246,10 @@ impl Proof<'_> {
             (Type::Class(left_class, left), Type::Class(right_class, right)) => {
                 left_class == right_class
                     && left.len() == right.len()
-                    && left.iter().zip(right.iter()).all(|(left, right)| self.same(left, right))
+                    && (0..left.len()).all(|index| {
+                        self.same(&left[index], &right[index])
+                            || self.both_unbounded(*left_class, index, [&left[index], &right[index]])
+                    })
             }
             (Type::Array(left), Type::Array(right))
             | (Type::Extends(left), Type::Extends(right))

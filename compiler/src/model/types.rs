@@ -194,7 +194,7 @@ impl Type {
             Self::Super(bound) => match bound.replace(replacement) {
                 bound @ Self::Super(_) => bound,
                 Self::Wildcard | Self::Extends(_) => Self::Wildcard,
-                bound => Self::Super(Rc::new(bound)),
+                bound => Self::super_of(bound),
             },
             _ => self.clone(),
         }
@@ -203,6 +203,11 @@ impl Type {
     /// `? extends bound`, in the one form that `? extends Object` and `?` share.
     pub fn extends(bound: Type) -> Type {
         if bound == Self::OBJECT { Self::Wildcard } else { Self::Extends(Rc::new(bound)) }
+    }
+
+    /// `? super bound`. Only `Object` itself lies above `Object`.
+    pub fn super_of(bound: Type) -> Type {
+        if bound == Self::OBJECT { bound } else { Self::Super(Rc::new(bound)) }
     }
 
     pub fn substitute(&self, variables: &[VariableId], arguments: &[Type]) -> Type {

@@ -2,8 +2,8 @@
 
 use encoding_rs::{Encoding, UTF_8, WINDOWS_1252};
 
-/// Offsets are 32 bits wide, and decoding may triple the size.
-const MAX_FILE_BYTES: usize = 1 << 30;
+/// The trees of a file take some tens of times its size in memory.
+pub const MAX_FILE_BYTES: usize = 32 << 20;
 
 /// Decodes a source file and makes every line end in `\n`. An error is a message about the whole file.
 ///
@@ -11,7 +11,10 @@ const MAX_FILE_BYTES: usize = 1 << 30;
 /// it is valid as such, and otherwise Windows-1252.
 pub fn decode(bytes: &[u8], label: Option<&str>) -> Result<String, String> {
     if bytes.len() > MAX_FILE_BYTES {
-        return Err("the file is larger than 1 GiB, the limit for a source file".to_owned());
+        return Err(format!(
+            "the file is larger than {} MiB, the limit for a source file",
+            MAX_FILE_BYTES >> 20
+        ));
     }
     let named = label.map(encoding_named).transpose()?;
     let (encoding, mark_length) = Encoding::for_bom(bytes).unwrap_or_else(|| {

@@ -5,7 +5,7 @@ mod decode;
 use std::ops::Index;
 use std::path::{Path, PathBuf};
 
-pub use decode::decode;
+pub use decode::{MAX_FILE_BYTES, decode};
 
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq, PartialOrd, Ord, Hash)]
 pub struct FileId(pub u32);

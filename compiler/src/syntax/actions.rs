@@ -4,6 +4,7 @@ use super::ast::*;
 use super::token::{LiteralKind, Token};
 use super::{literals, newer};
 use crate::diagnostics::Diagnostic;
+use crate::name::Name;
 use crate::source::{SourceFile, Span};
 
 /// `a.b.c`, before it is known to be a type or an expression. Each name has the span of its selection.
@@ -110,6 +111,11 @@ impl<'a> Builder<'a> {
                 Member::Initializer { body, .. } => {
                     self.error(body.span, "initializers are not allowed in interfaces");
                 }
+                Member::Method(method)
+                    if method.modifiers.has(Modifiers::PRIVATE) && method.body.is_some() =>
+                {
+                    self.errors.push(newer::feature(method.name.span, "private interface methods", 9));
+                }
                 Member::Field(field) if field.initializer.is_none() => {
                     self.error(field.name.span, "'=' expected: a field of an interface needs a value");
                 }
@@ -153,7 +159,7 @@ impl<'a> Builder<'a> {
         name: Ident,
         parameters: Vec<Parameter>,
         throws: Vec<Type>,
-        body: Option<Block>,
+        (body, default_value): (Option<Block>, Option<ElementValue>),
     ) -> Box<MethodDecl> {
         let (parameters, is_varargs) = self.parameters(parameters);
         let (modifiers, type_parameters) = Default::default();
@@ -166,6 +172,7 @@ impl<'a> Builder<'a> {
             is_varargs,
             throws,
             body,
+            default_value,
         })
     }
 
@@ -281,6 +288,11 @@ pub fn with_annotation(modifiers: Modifiers, annotation: Annotation) -> Modifier
     Modifiers { annotations: pushed(modifiers.annotations, annotation), ..modifiers }
 }
 
+/// `@A(x)` is short for `@A(value = x)`.
+pub fn single_element(value: ElementValue) -> (Ident, ElementValue) {
+    (Ident { name: Name::new("value"), span: value.span() }, value)
+}
+
 pub fn with_class(unit: CompilationUnit, class: ClassDecl) -> CompilationUnit {
     CompilationUnit { classes: pushed(unit.classes, class), ..unit }
 }
@@ -354,7 +366,18 @@ pub fn conditional(condition: Expr, span: Span, then: Expr, otherwise: Expr) -> 
     expr(ExprKind::Conditional { condition, then, otherwise }, span)
 }
 
-pub fn binary(left: Expr, (operator, span): (BinaryOperator, Span), right: Expr) -> Expr {
+pub fn binary(mut left: Expr, (operator, span): (BinaryOperator, Span), right: Expr) -> Expr {
+    // Joined here, a text of thousands of lines is one literal and is not copied for each.
+    if let (
+        ExprKind::Literal(Literal::String(text)),
+        BinaryOperator::Add,
+        ExprKind::Literal(Literal::String(more)),
+    ) = (&mut left.kind, operator, &right.kind)
+    {
+        text.extend(more);
+        return left;
+    }
+
     expr(ExprKind::Binary { operator, left: Box::new(left), right: Box::new(right) }, span)
 }
 

@@ -34,6 +34,18 @@ pub const STACK_BYTES: usize = 512 << 20;
 /// Each repair costs a parse of the whole file.
 const MAX_REPAIRS: usize = 20;
 
+/// javac places a selection at its dot, so a name on the line after its dot takes the dot's place.
+fn placed(file: &SourceFile, tokens: &[Token], index: usize) -> Token {
+    match tokens[..=index] {
+        [.., Token(Kind::Dot, dot), Token(kind @ Kind::Identifier(_), name)]
+            if dot.end < name.start && file.line(dot.start) < file.line(name.start) =>
+        {
+            Token(kind, dot)
+        }
+        _ => tokens[index],
+    }
+}
+
 pub fn parse(file: &SourceFile) -> Result<ast::CompilationUnit, Vec<Diagnostic>> {
     let mut tokens = marks::mark(lexer::tokenize(file)?);
     newer::reject(&tokens)?;
@@ -42,7 +54,7 @@ pub fn parse(file: &SourceFile) -> Result<ast::CompilationUnit, Vec<Diagnostic>>
     let mut errors = Vec::new();
     loop {
         let mut builder = Builder::new(file, &tokens);
-        let numbered = tokens.iter().enumerate().map(|(index, &token)| (index, token, index + 1));
+        let numbered = (0..tokens.len()).map(|index| (index, placed(file, &tokens, index), index + 1));
         let result = grammar::UnitParser::new().parse(&mut builder, numbered);
         let mut side_errors = builder.finish();
         match result {

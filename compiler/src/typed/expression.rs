@@ -33,6 +33,8 @@ pub enum ExpressionKind {
         receiver: Option<Box<Expression>>,
         qualifier: ClassId,
         field: FieldId,
+        /// Written as `name` or `this.name`, the forms that definite assignment follows.
+        is_unqualified: bool,
     },
     ArrayElement {
         array: Box<Expression>,

@@ -1,7 +1,7 @@
 //! `new`, and enum constants (JLS 15.9, 8.9.1).
 
+use super::Candidate;
 use super::invocation::Form;
-use super::{Candidate, Invocation};
 use crate::check::Checker;
 use crate::check::expressions::Argument;
 use crate::check::scope::Scope;
@@ -152,13 +152,7 @@ impl<'a> Checker<'a> {
             self.abandon_all(arguments);
             return Argument::error(span);
         };
-        self.invoke(Invocation {
-            scope: scope.clone(),
-            span,
-            applicable,
-            arguments,
-            form: Form::New { outer_instance: creator.outer_instance },
-        })
+        self.invoke(scope, applicable, arguments, Form::New { outer_instance: creator.outer_instance }, span)
     }
 
     /// The call of a constructor without a diamond. `None` after an error.

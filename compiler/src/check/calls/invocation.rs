@@ -1,5 +1,7 @@
 //! Finishes a call whose method is chosen: infers its type arguments and converts its arguments.
 
+use std::cell::OnceCell;
+
 use super::Applicable;
 use super::overloads::parameter_at;
 use crate::check::Checker;
@@ -16,6 +18,8 @@ pub struct Invocation<'a> {
     pub applicable: Applicable<'a>,
     pub arguments: Vec<Argument<'a>>,
     pub form: Form,
+    /// What it throws if it is inferred on its own. Every lambda around it may ask.
+    pub thrown_alone: OnceCell<Vec<Type>>,
 }
 
 pub enum Form {
@@ -38,8 +42,23 @@ impl Invocation<'_> {
 
 impl<'a> Checker<'a> {
     /// Finishes the call now, unless its result depends on a target type.
-    pub(super) fn invoke(&self, invocation: Invocation<'a>) -> Argument<'a> {
-        if is_proper(&invocation.applicable.signature.result) {
+    pub(super) fn invoke(
+        &self,
+        scope: &Scope<'a>,
+        applicable: Applicable<'a>,
+        arguments: Vec<Argument<'a>>,
+        form: Form,
+        span: Span,
+    ) -> Argument<'a> {
+        let invocation = Invocation {
+            scope: scope.clone(),
+            span,
+            applicable,
+            arguments,
+            form,
+            thrown_alone: OnceCell::new(),
+        };
+        if invocation.applicable.is_unchecked || is_proper(&invocation.applicable.signature.result) {
             Argument::Value(self.complete_invocation(invocation, None, &Solution::default()))
         } else {
             Argument::Invocation(Box::new(invocation))
@@ -60,10 +79,12 @@ impl<'a> Checker<'a> {
         let Invocation { scope, applicable, arguments, form, .. } = invocation;
         let method = applicable.method;
         let arguments = self.complete_arguments(&scope, &applicable, arguments, solution, span);
-        let thrown: Vec<Type> =
-            applicable.signature.thrown.iter().map(|thrown| solution.apply(thrown)).collect();
+        let solved = |ty: &Type| {
+            if applicable.is_unchecked { model.erasure(&solution.apply(ty)) } else { solution.apply(ty) }
+        };
+        let thrown: Vec<Type> = applicable.signature.thrown.iter().map(solved).collect();
         self.note_thrown(&thrown);
-        let ty = model.capture(&solution.apply(&applicable.signature.result));
+        let ty = model.capture(&self.within_size(solved(&applicable.signature.result), span));
         match form {
             Form::New { outer_instance } => {
                 let construction =

@@ -43,8 +43,7 @@ impl<'a> Checker<'a> {
                     ));
                 }
                 (receiver, site) => {
-                    let candidates =
-                        self.method_candidates(scope, &receiver, &self.member_site(&site), name.name);
+                    let candidates = self.method_candidates(scope, &receiver, &site, name.name);
                     if candidates.is_empty() {
                         self.report_unknown_method(&[site], name);
                     }
@@ -163,6 +162,7 @@ impl<'a> Checker<'a> {
         name: Name,
     ) -> Vec<Candidate<'a>> {
         let model = self.model;
+        let (written, site) = (site, &self.member_site(site));
         let candidate = |&id: &MethodId| {
             let method = model.method(id);
             let mut signature = model.signature_in(site, id);
@@ -174,7 +174,7 @@ impl<'a> Checker<'a> {
                 method.flags.is_private() || model.is_inherited(method.flags, method.owner, class)
             });
             let is_accessible = is_member
-                && self.is_accessible(scope, method.flags, method.owner, receiver.access_site(site))
+                && self.is_accessible(scope, method.flags, method.owner, receiver.access_site(written))
                 && !(method.flags.is_private() && site.class() != Some(method.owner));
             Candidate { method: id, site: site.clone(), signature, is_accessible }
         };
@@ -222,12 +222,6 @@ impl<'a> Checker<'a> {
         let instance = self.receiver_instance(scope, receiver, is_static, qualifier, span, || {
             format!("method {}", model.show_method(id))
         });
-        self.invoke(Invocation {
-            scope: scope.clone(),
-            span,
-            applicable,
-            arguments,
-            form: Form::Method { instance, qualifier, is_super },
-        })
+        self.invoke(scope, applicable, arguments, Form::Method { instance, qualifier, is_super }, span)
     }
 }

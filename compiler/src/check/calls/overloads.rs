@@ -28,6 +28,9 @@ pub struct Applicable<'a> {
     pub signature: Cow<'a, Signature>,
     /// Whether the last arguments are gathered into an array.
     pub is_spread: bool,
+    /// Whether an argument needs unchecked conversion. Then, as with javac, the target type has no say in
+    /// inference, and the inferred result and exceptions are erased.
+    pub is_unchecked: bool,
     pub variables: Vec<Type>,
     pub inference: Inference<'a>,
 }
@@ -94,16 +97,13 @@ impl<'a> Checker<'a> {
                 leniency,
             )?;
         }
-        if is_unchecked {
-            let declared = if type_arguments.is_empty() { &candidate.signature } else { &signature };
-            let Signature { result, thrown, .. } = model.erase_signature(declared);
-            signature = Cow::Owned(Signature { result, thrown, ..signature.into_owned() });
-        }
+
         Ok(Applicable {
             method: candidate.method,
             site: candidate.site.clone(),
             signature,
             is_spread,
+            is_unchecked,
             variables,
             inference,
         })
@@ -233,7 +233,7 @@ impl<'a> Checker<'a> {
                 match self.apply(only, type_arguments, arguments, phase).err() {
                     Some(
                         mismatch @ (Mismatch::Types { span, .. } | Mismatch::Other(Diagnostic { span, .. })),
-                    ) if only.signature.type_parameters.is_empty() => {
+                    ) if phase != Phase::Spread && only.signature.type_parameters.is_empty() => {
                         return Diagnostic::new(
                             span,
                             format!("incompatible types: {}", self.describe_failure(&mismatch)),

@@ -89,13 +89,13 @@ impl<'a> Checker<'a> {
         let span = syntax.name.span;
         let scope = source.scope.member(Code::Method(id), method.flags.is_static());
         let scope = scope.with_type_parameters(&signature.type_parameters).block();
-        self.check_annotations(&scope, &syntax.modifiers, Annotated::Method(id));
-        self.check_method_form(id, syntax);
+        self.check_annotations(&scope, &syntax.modifiers, Annotated::Method(id, span));
+        self.check_method_form(&scope, id, syntax);
         self.check_namesakes(id, span);
         for (thrown, written) in signature.thrown.iter().zip(&syntax.throws) {
             self.require_subtype(thrown, &Type::plain(ClassId::THROWABLE), written.span);
         }
-        let declare = |(parameter, ty): (&ast::Variable, &Type)| {
+        let declare = |(parameter, ty): (&'a ast::Variable, &Type)| {
             self.declare_variable(&scope, &parameter.modifiers, parameter.name, ty, LocalKind::Parameter).id
         };
         let parameters = syntax.parameters.iter().zip(&signature.parameters).map(declare).collect();
@@ -108,7 +108,7 @@ impl<'a> Checker<'a> {
         }
     }
 
-    fn check_method_form(&self, id: MethodId, syntax: &ast::MethodDecl) {
+    fn check_method_form(&self, scope: &Scope<'a>, id: MethodId, syntax: &'a ast::MethodDecl) {
         let method = self.model.method(id);
         let class = self.model.class(method.owner);
         let span = syntax.name.span;
@@ -116,22 +116,24 @@ impl<'a> Checker<'a> {
             self.check_static_member(method.owner, span);
         }
         let (is_abstract, is_native) = (method.flags.is_abstract(), method.flags.contains(Flags::NATIVE));
-        match syntax.body {
+        match &syntax.body {
             _ if method.is_constructor() && class.is_interface() => {
                 self.error(span, "an interface cannot have a constructor")
             }
             None if !is_abstract && !is_native => {
                 self.error(span, "missing method body, or declare abstract")
             }
-            Some(_) if is_abstract && class.is_interface() => {
-                self.error(span, "interface abstract methods cannot have body")
+            Some(body) if is_abstract && class.is_interface() => {
+                self.error(body.span, "interface abstract methods cannot have body")
             }
             Some(_) if is_abstract => self.error(span, "abstract methods cannot have a body"),
             Some(_) if is_native => self.error(span, "native methods cannot have a body"),
             _ => {}
         }
         if class.flags.contains(Flags::ANNOTATION) {
-            self.check_annotation_element(id, syntax);
+            self.check_annotation_element(scope, id, syntax);
+        } else if syntax.default_value.is_some() {
+            self.error(span, "default value only allowed in an annotation type declaration");
         }
     }
 }

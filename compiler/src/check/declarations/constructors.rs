@@ -102,7 +102,7 @@ impl<'a> Checker<'a> {
     ) -> (Type, ExpressionKind) {
         let model = self.model;
         let Some(mut inherited) = inherited else {
-            self.class_body(self.declaring(|| self.declare_anonymous_class(scope, base, body)));
+            self.class_body(self.declaring(|| self.declare_anonymous_class(scope, base, body, span)));
             return (Type::Error, ExpressionKind::Error);
         };
         let outer_type =
@@ -110,7 +110,7 @@ impl<'a> Checker<'a> {
         let types: Vec<Erased> =
             outer_type.into_iter().chain(model.parameter_types(inherited.constructor)).collect();
         let (class, constructor) = self.declaring(|| {
-            let class = self.declare_anonymous_class(scope, base, body);
+            let class = self.declare_anonymous_class(scope, base, body, span);
             let parameters = types.iter().copied().map(Type::from).collect();
             let thrown = inherited.thrown.iter().map(|thrown| model.erasure(thrown)).collect();
             let constructor = self.add_constructor(class, Flags::empty(), parameters, thrown);

@@ -79,7 +79,7 @@ impl<'a> Checker<'a> {
         let mut class = self.class_in(&outer, name, flags, nesting);
         class.simple_name = simple_name;
         class.type_parameters.extend(self.declare_type_parameters(&declaration.type_parameters));
-        Some(self.enter_body(outer, class, Some(declaration), &declaration.body))
+        Some(self.enter_body(outer, class, Some(declaration), &declaration.body, declaration.span))
     }
 
     fn class_flags(&self, scope: &Scope<'a>, declaration: &ast::ClassDecl, nesting: Nesting) -> Flags {
@@ -98,7 +98,12 @@ impl<'a> Checker<'a> {
                 let is_abstract = |member: &ast::Member| matches!(member, ast::Member::Method(method) if method.modifiers.has(Modifiers::ABSTRACT));
                 let may_lack_methods =
                     !declaration.interfaces.is_empty() || declaration.body.members.iter().any(is_abstract);
-                if may_lack_methods { Flags::ENUM | Flags::ABSTRACT } else { Flags::ENUM }
+                let has_own_instances = declaration.constants.iter().any(|constant| constant.body.is_none());
+                if may_lack_methods && !has_own_instances {
+                    Flags::ENUM | Flags::ABSTRACT
+                } else {
+                    Flags::ENUM
+                }
             }
         };
         if in_interface {
@@ -160,6 +165,7 @@ impl<'a> Checker<'a> {
         class: Class,
         declaration: Option<&'a ast::ClassDecl>,
         body: &'a ast::ClassBody,
+        span: Span,
     ) -> ClassId {
         let name = class.name;
         let id = self.model.define_class(class);
@@ -187,11 +193,12 @@ impl<'a> Checker<'a> {
             id,
             declaration,
             body,
-            span: declaration.map_or(body.span, |declaration| declaration.span),
+            span,
             outer,
             scope,
             member_classes,
             is_header_started: Cell::new(false),
+            height: Cell::new(0),
             is_incomplete: Cell::new(false),
             members: OnceCell::new(),
             anonymous_constructor: Cell::new(None),
@@ -235,6 +242,7 @@ impl<'a> Checker<'a> {
         scope: &Scope<'a>,
         base: &Type,
         body: &'a ast::ClassBody,
+        creation: Span,
     ) -> ClassId {
         let base_flags = base.class().map_or(Flags::empty(), |base| self.model.class(base).flags);
         let mut flags = self.model.class(scope.context.class).flags & Flags::STRICT;
@@ -242,8 +250,14 @@ impl<'a> Checker<'a> {
             flags |= Flags::ENUM | Flags::FINAL;
         }
         let name = self.local_name(scope, Name::new(""), body.span);
-        let class =
-            self.enter_body(scope.clone(), self.class_in(scope, name, flags, Nesting::Anonymous), None, body);
+        let span = if flags.contains(Flags::ENUM) { creation } else { body.span };
+        let class = self.enter_body(
+            scope.clone(),
+            self.class_in(scope, name, flags, Nesting::Anonymous),
+            None,
+            body,
+            span,
+        );
         let supertypes = if base_flags.contains(Flags::INTERFACE) {
             Supertypes { superclass: Some(Type::OBJECT), interfaces: vec![base.clone()] }
         } else {

@@ -4,6 +4,7 @@ use rustc_hash::FxHashSet;
 
 use super::SourceClass;
 use crate::check::Checker;
+use crate::check::limits::DEEPEST_INHERITANCE;
 use crate::check::scope::Scope;
 use crate::model::{ClassId, ClassOrigin, Nesting, Supertypes, Type, VariableId};
 use crate::syntax::ast::{self, ClassKind};
@@ -15,17 +16,26 @@ impl<'a> Checker<'a> {
         let (Some(declaration), false) = (source.declaration, source.is_header_started.replace(true)) else {
             return;
         };
+        if self.may_descend(source.span) {
+            self.depth.deeper(|| self.resolve_header(&source, declaration));
+        } else {
+            source.is_incomplete.set(true);
+        }
+    }
+
+    fn resolve_header(&self, source: &SourceClass<'a>, declaration: &ast::ClassDecl) {
+        let class = source.id;
         let parameters = self.model.class(class).own_type_parameters();
         let scope = source.outer.class_header(class, parameters);
         let written =
-            declaration.superclass.as_ref().and_then(|ty| self.supertype(&source, &scope, ty, false));
+            declaration.superclass.as_ref().and_then(|ty| self.supertype(source, &scope, ty, false));
         let superclass = match declaration.kind {
             ClassKind::Enum => Some(Type::generic(ClassId::ENUM, [Type::plain(class)])),
             _ => written.or((class != ClassId::OBJECT).then_some(Type::OBJECT)),
         };
         let mut interfaces: Vec<Type> = Vec::new();
         for syntax in &declaration.interfaces {
-            let Some(interface) = self.supertype(&source, &scope, syntax, true) else { continue };
+            let Some(interface) = self.supertype(source, &scope, syntax, true) else { continue };
             if interfaces.iter().any(|earlier| earlier.class() == interface.class()) {
                 self.error(syntax.span, "repeated interface");
             } else {
@@ -36,8 +46,21 @@ impl<'a> Checker<'a> {
             interfaces.push(Type::plain(ClassId::ANNOTATION));
         }
         let mut supertypes = Supertypes { superclass, interfaces };
-        if supertypes.iter().filter_map(Type::class).any(|supertype| self.depends_on(supertype, class)) {
-            self.error(source.span, format!("cyclic inheritance involving {}", declaration.name.name));
+        let direct = || supertypes.iter().filter_map(Type::class);
+        let height = direct()
+            .filter_map(|supertype| self.source_class(supertype))
+            .map(|supertype| supertype.height.get() + 1)
+            .max()
+            .unwrap_or(0);
+        let problem = if direct().any(|supertype| self.depends_on(supertype, class)) {
+            Some(format!("cyclic inheritance involving {}", declaration.name.name))
+        } else {
+            (height > DEEPEST_INHERITANCE)
+                .then(|| format!("inheritance is more than {DEEPEST_INHERITANCE} levels deep"))
+        };
+        source.height.set(if problem.is_some() { 0 } else { height });
+        if let Some(problem) = problem {
+            self.error(source.span, problem);
             source.is_incomplete.set(true);
             supertypes = Supertypes {
                 superclass: (class != ClassId::OBJECT).then_some(Type::OBJECT),
@@ -134,6 +157,12 @@ impl<'a> Checker<'a> {
                 let message = format!("unexpected type: {} cannot be a bound", self.model.show(&bound));
                 self.error(parameter.bounds[0].span, message);
                 bound = Type::OBJECT;
+            }
+            if let Type::Intersection(parts) = &bound
+                && !parts.iter().any(Type::has_wildcard_arguments)
+            {
+                let (parts, span) = (parts.clone(), parameter.name.span);
+                self.when_declared(move |checker| checker.check_parameterizations(&parts, span));
             }
             self.model.set_upper_bound(variable, bound);
         }

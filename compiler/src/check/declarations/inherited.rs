@@ -2,7 +2,7 @@
 
 use super::SourceClass;
 use crate::check::Checker;
-use crate::model::{ClassId, MethodId, Nesting, Type};
+use crate::model::{ClassId, MethodId, Nesting, Type, TypeList};
 use crate::source::Span;
 
 impl Checker<'_> {
@@ -18,8 +18,9 @@ impl Checker<'_> {
         }
         let has_several_supertypes = !model.supertypes(class).interfaces.is_empty();
         if has_several_supertypes {
-            self.check_parameterizations(class, span);
+            self.check_parameterizations(&model.supertypes(class).iter().cloned().collect(), span);
         }
+        self.check_merged_overloads(class, span);
         // An enum may leave its methods to the bodies of its constants only if they all have one.
         let has_own_instances = match source.declaration {
             Some(syntax) if declaration.is_enum() => {
@@ -38,6 +39,12 @@ impl Checker<'_> {
                     let found = model.method(found);
                     !found.flags.is_abstract() && !model.class(found.owner).is_interface()
                 });
+                if has_own_instances
+                    && flags.is_abstract()
+                    && implementation.is_some_and(|found| !self.has_suitable_result(class, found, method))
+                {
+                    return self.report_unimplemented(class, method, span);
+                }
                 match implementation {
                     Some(found)
                         if is_interface && !model.is_subclass(model.method(found).owner, ancestor) =>
@@ -59,6 +66,14 @@ impl Checker<'_> {
                 }
             }
         }
+    }
+
+    fn has_suitable_result(&self, class: ClassId, method: MethodId, overridden: MethodId) -> bool {
+        let site = self.model.this_type(class);
+        self.is_result_substitutable(
+            &self.model.signature_in(&site, method),
+            &self.model.signature_in(&site, overridden),
+        )
     }
 
     /// Whether a method that no class implements stays abstract.
@@ -132,13 +147,42 @@ impl Checker<'_> {
         }
     }
 
-    fn check_parameterizations(&self, class: ClassId, span: Span) {
+    /// The type arguments of a superclass can give two of its overloads one signature.
+    fn check_merged_overloads(&self, class: ClassId, span: Span) {
         let model = self.model;
-        for &ancestor in &model.ancestors(class)[1..] {
-            let mut views = model
-                .supertypes(class)
-                .iter()
-                .filter_map(|supertype| model.as_supertype(supertype, ancestor));
+        let Some(site) =
+            model.supertypes(class).superclass.as_ref().filter(|site| !site.arguments().is_empty())
+        else {
+            return;
+        };
+        let Some(superclass) = site.class() else { return };
+        let is_inherited = |id: MethodId| {
+            let method = model.method(id);
+            !method.is_constructor()
+                && !method.flags.is_abstract()
+                && self.is_method_inherited(id, class)
+                && !model.is_overridden_in(class, id)
+        };
+        let members = model.members(superclass);
+        for &method in &members.methods {
+            let earlier =
+                members.methods_named(model.method(method).name).iter().take_while(|&&other| other != method);
+            let mut merged = earlier.filter(|&&other| {
+                model.overrides_in(site, method, other) && !self.have_same_erasure(method, other)
+            });
+            if let Some(&other) = merged.find(|&&other| is_inherited(method) && is_inherited(other)) {
+                let (first, second) = (self.describe_method(other), self.describe_method(method));
+                return self
+                    .error(span, format!("{first} and {second} are inherited with the same signature"));
+            }
+        }
+    }
+
+    /// The supertypes of one class or type variable must agree on the arguments of each generic ancestor.
+    pub(super) fn check_parameterizations(&self, supertypes: &TypeList, span: Span) {
+        let model = self.model;
+        for ancestor in model.classes_above(&Type::Intersection(supertypes.clone())) {
+            let mut views = supertypes.iter().filter_map(|supertype| model.as_supertype(supertype, ancestor));
             let Some(first) = views.next() else { continue };
             if let Some(other) = views.find(|other: &Type| !model.is_same_type(&first, other)) {
                 let (name, first, other) =

@@ -161,7 +161,13 @@ impl<'a> Checker<'a> {
     pub fn field_constant(&self, id: FieldId) -> Option<&'a Constant> {
         let field = self.model.field(id);
         if field.value.get().is_none() {
-            let initializer = self.fields.borrow_mut().get_mut(&id)?.unevaluated.take()?;
+            let initializer = self
+                .fields
+                .borrow_mut()
+                .get_mut(&id)?
+                .unevaluated
+                .take()
+                .filter(|initializer| self.may_descend(initializer.span))?;
             let scope =
                 self.source_class(field.owner)?.scope.member(Code::Field(id), field.flags.is_static());
             // Errors are reported when the class's body is checked.

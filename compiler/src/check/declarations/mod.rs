@@ -39,6 +39,8 @@ pub struct SourceClass<'a> {
     /// One for each member class in the source; `None` for a duplicate.
     member_classes: Vec<Option<ClassId>>,
     is_header_started: Cell<bool>,
+    /// The length of the longest chain of source classes above it.
+    height: Cell<usize>,
     /// Whether a supertype has an error, so that members may be missing.
     is_incomplete: Cell<bool>,
     members: OnceCell<Vec<SourceMember<'a>>>,

@@ -134,6 +134,10 @@ impl<'a> Checker<'a> {
     }
 
     pub fn argument(&self, scope: &Scope<'a>, syntax: &'a ast::Expr) -> Argument<'a> {
+        self.depth.deeper(|| self.expression(scope, syntax))
+    }
+
+    fn expression(&self, scope: &Scope<'a>, syntax: &'a ast::Expr) -> Argument<'a> {
         let span = syntax.span;
         Argument::Value(match &syntax.kind {
             ExprKind::Parenthesized(inner) => return self.argument(scope, inner),
@@ -229,10 +233,14 @@ impl<'a> Checker<'a> {
         let Some(class) = class.filter(|&class| self.require_enclosing(scope, class, span)) else {
             return Value::error(span);
         };
-        Value {
-            tree: self.instance_of(scope, class, span, || "variable this".to_owned()),
-            ty: self.model.this_type(class),
-        }
+        let tree = self.instance_of(scope, class, span, || "variable this".to_owned());
+        // `Own.this.field` does not count as `this.field` where final fields are assigned.
+        let tree = if qualifier.is_some() && matches!(tree.kind, ExpressionKind::This) {
+            tree.converted(Conversion::Identity)
+        } else {
+            tree
+        };
+        Value { tree, ty: self.model.this_type(class) }
     }
 
     fn class_literal(&self, scope: &Scope<'a>, syntax: &ast::Type, span: Span) -> Value {

@@ -94,7 +94,10 @@ impl<'a> Checker<'a> {
         functional: &Functional<'a>,
         target: &Type,
     ) -> Result<FunctionType, Diagnostic> {
-        let fail = |message: String| Err(Diagnostic::new(functional.span, message));
+        let fail_at = |span: Option<Span>, message: String| {
+            Err(Diagnostic::new(span.unwrap_or(functional.span), message))
+        };
+        let fail = |message| fail_at(None, message);
         let ground = self.target_for_parameters(target, functional.declared_parameters().unwrap_or_default());
         let name = || self.model.show(target);
         let Some(function) = self.function_type(&ground) else {
@@ -115,13 +118,17 @@ impl<'a> Checker<'a> {
                 fail(format!("incompatible parameter types in lambda expression: {} takes {count}", name()))
             }
             Form::Lambda { shape, .. } => match &signature.result {
-                Type::Void if !shape.can_be_void => {
-                    fail(format!("bad return type in lambda expression: {} returns no value", name()))
-                }
-                result if *result != Type::Void && !shape.can_have_value => fail(format!(
-                    "bad return type in lambda expression: it must return {}",
-                    self.model.show(result)
-                )),
+                Type::Void if !shape.can_be_void => fail_at(
+                    shape.first_value,
+                    format!("bad return type in lambda expression: {} returns no value", name()),
+                ),
+                result if *result != Type::Void && !shape.can_have_value => fail_at(
+                    shape.first_bare_return,
+                    format!(
+                        "bad return type in lambda expression: it must return {}",
+                        self.model.show(result)
+                    ),
+                ),
                 _ => Ok(function),
             },
         }
@@ -176,7 +183,13 @@ impl<'a> Checker<'a> {
                     tree: Expression { kind: ExpressionKind::Local(local), ty: *erased, span },
                     ty: self.model.capture(ty),
                 });
-                let call = self.referenced_call(&functional.scope, reference, values.collect(), span);
+                let mut call = self.referenced_call(&functional.scope, reference, values.collect(), span);
+                // Inference has seen the wildcards of the result under one capture, and must not meet another.
+                if let (Argument::Value(value), Some(exact)) = (&mut call, &reference.exact)
+                    && !value.ty.is_error()
+                {
+                    value.ty = exact.result.clone();
+                }
                 (parameters, None, vec![call])
             }
         };
@@ -192,9 +205,9 @@ impl<'a> Checker<'a> {
         types: &[(Type, Erased)],
     ) -> (Vec<LocalId>, Option<Block>, Vec<Argument<'a>>) {
         let scope = scope.lambda().block();
-        let none = ast::Modifiers::default();
+        const NONE: &ast::Modifiers = &ast::Modifiers { flags: 0, annotations: Vec::new() };
         let names: Vec<_> = match &syntax.parameters {
-            LambdaParameters::Inferred(names) => names.iter().map(|&name| (&none, name)).collect(),
+            LambdaParameters::Inferred(names) => names.iter().map(|&name| (NONE, name)).collect(),
             LambdaParameters::Declared(parameters) => {
                 parameters.iter().map(|parameter| (&parameter.modifiers, parameter.name)).collect()
             }

@@ -159,7 +159,7 @@ impl<'a> Checker<'a> {
                 .method_candidates(
                     scope,
                     &self.reference_receiver(scope, reference.target, span),
-                    &self.member_site(site),
+                    site,
                     name,
                 ),
             _ => self.constructor_candidates(scope, &self.reference_creator(reference)),
@@ -191,6 +191,7 @@ impl<'a> Checker<'a> {
         if !signature.type_parameters.is_empty() {
             signature = self.with_type_arguments(&signature, &reference.type_arguments).ok()?;
         }
+        signature.result = self.model.capture(&signature.result);
         if self.takes_receiver(reference, only) {
             signature.parameters.insert(0, reference.site.clone());
         }
@@ -320,6 +321,9 @@ impl<'a> Checker<'a> {
             (_, Some(Ok(second))) if !is_static(&second) => {
                 let receiver = self.complete(arguments.remove(0), None, &Solution::default());
                 Ok(self.bind_call(scope, Receiver::Value(receiver.tree), second, arguments, span))
+            }
+            (Ok(first), _) if is_static(&first) && !site.arguments().is_empty() => {
+                Err(Diagnostic::new(span, "the class of a static method takes no type arguments"))
             }
             (Ok(first), _) => Ok(self.bind_call(scope, Receiver::Type, first, arguments, span)),
             (Err(_), Some(Err(error))) | (Err(error), _) => Err(error),

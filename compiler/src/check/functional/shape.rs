@@ -3,32 +3,43 @@
 //! Overloads are told apart by this before any name in the body has a meaning, so a loop counts as endless
 //! only by the literal `true`. Flow analysis has the last word.
 
+use crate::source::Span;
 use crate::syntax::ast::{Block, Expr, ExprKind, LambdaBody, Literal, Stmt, StmtKind, UnaryOperator};
 
 #[derive(Clone, Copy)]
 pub struct Shape {
     pub can_be_void: bool,
     pub can_have_value: bool,
+    /// The value of the first `return` that has one, or the body if it is an expression.
+    pub first_value: Option<Span>,
+    pub first_bare_return: Option<Span>,
 }
 
 impl Shape {
     pub fn of(body: &LambdaBody) -> Self {
         let block = match body {
             LambdaBody::Expr(expression) => {
-                return Self { can_be_void: is_statement(expression), can_have_value: true };
+                return Self {
+                    can_be_void: is_statement(expression),
+                    can_have_value: true,
+                    first_value: Some(expression.span),
+                    first_bare_return: None,
+                };
             }
             LambdaBody::Block(block) => block,
         };
-        let returns = |has_value: bool| {
-            let is_match =
-                |kind: &StmtKind| matches!(kind, StmtKind::Return(value) if value.is_some() == has_value);
-            block.statements.iter().any(|statement| contains(statement, &is_match, &|_| true))
-        };
-        let returns_value = returns(true);
-        Self {
-            can_be_void: !returns_value,
-            can_have_value: !returns(false) && (returns_value || !block_completes(block)),
+        let (mut first_value, mut first_bare_return) = (None, None);
+        let mut open: Vec<&Stmt> = block.statements.iter().rev().collect();
+        while let Some(statement) = open.pop() {
+            match &statement.kind {
+                StmtKind::Return(Some(value)) => _ = first_value.get_or_insert(value.span),
+                StmtKind::Return(None) => _ = first_bare_return.get_or_insert(statement.span),
+                _ => open.extend(children(statement).into_iter().rev()),
+            }
         }
+        let can_have_value =
+            first_bare_return.is_none() && (first_value.is_some() || !block_completes(block));
+        Self { can_be_void: first_value.is_none(), can_have_value, first_value, first_bare_return }
     }
 }
 

@@ -2,15 +2,15 @@
 
 use rustc_hash::FxHashMap;
 
+use crate::check::limits::{MOST_INFERENCE_STEPS, is_too_large};
 use crate::model::{Bound, Model, Type, VariableId};
-
-/// Incorporation with expansive inheritance need not end. Real programs stay far below this.
-const MOST_STEPS: usize = 200_000;
 
 #[derive(Clone, Default)]
 pub struct BoundSet {
     pub(super) variables: Vec<Unknown>,
     positions: FxHashMap<VariableId, usize>,
+    /// The bounds that have been taken in, by nested calls too.
+    steps: usize,
 }
 
 /// An inference variable with its bounds.
@@ -79,6 +79,7 @@ impl BoundSet {
 
     /// Takes in the variables of a nested call.
     pub fn merge(&mut self, other: &BoundSet) {
+        self.steps += other.steps;
         for unknown in &other.variables {
             if !self.positions.contains_key(&unknown.id) {
                 self.push(unknown.clone());
@@ -119,7 +120,6 @@ impl BoundSet {
     }
 
     pub fn incorporate(&mut self, model: &Model, mut open: Vec<Bound>) -> Result<(), Contradiction> {
-        let mut steps = 0;
         while let Some(bound) = open.pop() {
             let (left, right, relations) = match &bound {
                 Bound::Same(left, right) => (left, right, [Relation::Same; 2]),
@@ -127,8 +127,10 @@ impl BoundSet {
             };
             for (variable, other, relation) in [(left, right, relations[0]), (right, left, relations[1])] {
                 let Some(position) = self.position(variable) else { continue };
-                steps += 1;
-                if steps > MOST_STEPS || !self.add_bound(model, position, relation, other, &mut open) {
+                self.steps += if is_too_large(other) { MOST_INFERENCE_STEPS } else { 1 };
+                if self.steps > MOST_INFERENCE_STEPS
+                    || !self.add_bound(model, position, relation, other, &mut open)
+                {
                     return Err(Contradiction(self.variables[position].id));
                 }
             }
@@ -177,16 +179,20 @@ impl BoundSet {
             }
             Relation::Upper => {
                 unknown.same.iter().chain(&unknown.lower).all(|below| subtype(below, ty, open))
-                    && unknown
-                        .upper
-                        .iter()
-                        .all(|other| other == ty || equate_arguments(model, ty, other, open))
+                    && unknown.upper.iter().all(|other| {
+                        other == ty
+                            || (can_meet(model, ty, other) && equate_arguments(model, ty, other, open))
+                    })
             }
         }
     }
 
     /// A variable's bounds in words, for messages.
     pub fn describe(&self, model: &Model, Contradiction(id): &Contradiction) -> String {
+        if self.steps > MOST_INFERENCE_STEPS {
+            return "the type arguments are too complex to infer; write them out, or split the expression"
+                .to_owned();
+        }
         let mut text = format!("inference variable {} has incompatible bounds", model.variable(*id).name);
         for unknown in self.variables.iter().filter(|unknown| unknown.id == *id) {
             for (words, bounds) in [
@@ -204,6 +210,14 @@ impl BoundSet {
         }
         text
     }
+}
+
+/// No type lies below two unrelated classes.
+fn can_meet(model: &Model, left: &Type, right: &Type) -> bool {
+    let class = |ty: &Type| ty.class().filter(|&class| !model.class(class).is_interface());
+    class(left)
+        .zip(class(right))
+        .is_none_or(|(left, right)| model.is_subclass(left, right) || model.is_subclass(right, left))
 }
 
 /// A type has one parameterisation of each generic class, so two of its supertypes must agree on it.

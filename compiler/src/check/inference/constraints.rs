@@ -37,8 +37,9 @@ impl<'a> Checker<'a> {
             (_, Type::Primitive(_)) => self.is_convertible(from, to),
             _ => {
                 model.reduce_subtype(&from.boxed(), to, &mut bounds) || {
-                    is_unchecked = model.converts_unchecked(from, to);
-                    is_unchecked
+                    // From a raw type to `G<?>` nothing is taken on trust.
+                    is_unchecked = !model.is_reifiable(to);
+                    model.converts_unchecked(from, to)
                 }
             }
         };
@@ -229,10 +230,13 @@ impl<'a> Checker<'a> {
     fn thrown_by(&self, argument: &Argument<'a>) -> Vec<Type> {
         match argument {
             Argument::Invocation(call) if !call.applicable.signature.thrown.is_empty() => {
-                let Ok(solution) = self.solve(&mut call.applicable.inference.clone()) else {
-                    return Vec::new();
+                let infer = || {
+                    let Ok(solution) = self.solve(&mut call.applicable.inference.clone()) else {
+                        return Vec::new();
+                    };
+                    call.applicable.signature.thrown.iter().map(|thrown| solution.apply(thrown)).collect()
                 };
-                call.applicable.signature.thrown.iter().map(|thrown| solution.apply(thrown)).collect()
+                call.thrown_alone.get_or_init(infer).clone()
             }
             Argument::Conditional(conditional) => {
                 conditional.branches.iter().flat_map(|branch| self.thrown_by(branch)).collect()
@@ -282,14 +286,8 @@ impl<'a> Checker<'a> {
             self.constrain_type(inference, given, expected, Leniency::Loose, span).map_err(explain)?;
         }
         if function.result != Type::Void {
-            self.constrain_type(
-                inference,
-                &self.model.capture(&exact.result),
-                &function.result,
-                Leniency::Loose,
-                span,
-            )
-            .map_err(explain)?;
+            self.constrain_type(inference, &exact.result, &function.result, Leniency::Loose, span)
+                .map_err(explain)?;
         }
         self.constrain_thrown(inference, &exact.thrown, function)
     }

@@ -23,7 +23,9 @@ impl<'a> Checker<'a> {
         if flags.is_private() {
             return model.enclosing_classes(owner).last()
                 == model.enclosing_classes(scope.context.class).last()
-                && site.is_none_or(|site| model.erase(site) == Erased::Class(owner));
+                && site.is_none_or(|site| {
+                    model.erase(site) == Erased::Class(owner) && !self.is_declared_variable(site)
+                });
         }
         let grants = |class: ClassId| {
             model.is_subclass(class, owner)
@@ -32,6 +34,11 @@ impl<'a> Checker<'a> {
         };
         model.class(owner).package == scope.file.package
             || (flags.contains(Flags::PROTECTED) && model.enclosing_classes(scope.context.class).any(grants))
+    }
+
+    /// A type variable has the members of its bound but the private ones. A captured wildcard has those too.
+    fn is_declared_variable(&self, ty: &Type) -> bool {
+        matches!(ty, Type::Variable(variable) if self.model.variable(*variable).captured.is_none())
     }
 
     pub fn is_class_accessible(&self, scope: &Scope<'a>, class: ClassId) -> bool {

@@ -104,11 +104,12 @@ impl<'a> Checker<'a> {
                     self.check_static_import(class, last, import);
                 }
             } else if let Some(class) = self.required_class(scope, &import.path) {
-                let earlier = unit.imports[..index].iter().filter(|earlier| imports_only(earlier, last.name));
+                let mut earlier =
+                    unit.imports[..index].iter().filter(|earlier| imports_only(earlier, last.name));
                 let is_declared = unit.classes.iter().any(|declared| declared.name.name == last.name);
                 if earlier
-                    .filter_map(|earlier| self.singly_imported_class(earlier))
-                    .any(|other| other != class)
+                    .find_map(|earlier| self.singly_imported_class(earlier))
+                    .is_some_and(|other| other != class)
                 {
                     self.error(
                         import.span,

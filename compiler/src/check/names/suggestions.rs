@@ -9,6 +9,9 @@ use crate::source::Span;
 use crate::source_path::internal_name;
 use crate::syntax::ast::Ident;
 
+/// The distance between two names takes the product of their lengths to find.
+const LONGEST_COMPARED_NAME: usize = 200;
+
 /// Adds the nearest candidate, if one edit in three letters or a change of case leads to it.
 fn suggest<T: AsRef<str>>(
     error: Diagnostic,
@@ -18,6 +21,9 @@ fn suggest<T: AsRef<str>>(
     let lower_case = wrong.to_lowercase();
     let near = candidates.into_iter().filter_map(|candidate| {
         let candidate = candidate.as_ref();
+        if candidate.len().max(wrong.len()) > LONGEST_COMPARED_NAME {
+            return None;
+        }
         let distance = strsim::osa_distance(&lower_case, &candidate.to_lowercase());
         (candidate != wrong && distance <= wrong.len() / 3).then(|| (distance, candidate.to_owned()))
     });
@@ -32,9 +38,16 @@ fn split_class_name(name: &str) -> (&str, &str) {
 }
 
 impl<'a> Checker<'a> {
+    /// Lets `hint` add to the error, unless there have been too many errors to show it.
+    fn hinted(&self, span: Span, message: String, hint: impl FnOnce(Diagnostic) -> Diagnostic) -> Diagnostic {
+        let error = Diagnostic::new(span, message);
+        let left = self.suggestions_left.replace(self.suggestions_left.get().saturating_sub(1));
+        if left > 0 { hint(error) } else { error }
+    }
+
     /// The internal names of the top-level classes that a program can see.
     fn known_classes(&self) -> Vec<String> {
-        let mut names = self.model.class_path().class_names();
+        let mut names = self.class_path_names.get_or_init(|| self.model.class_path().class_names()).clone();
         names.extend(self.classes.borrow().keys().map(|&class| self.model.class_name(class).to_owned()));
         names.retain(|name| !name.contains('$') && !self.is_hidden_package(split_class_name(name).0));
         names.sort();
@@ -88,15 +101,17 @@ impl<'a> Checker<'a> {
     }
 
     pub(super) fn unknown_class(&self, scope: &Scope<'a>, name: Ident) -> Diagnostic {
-        let error = Diagnostic::new(name.span, format!("cannot find symbol: class {}", name.name));
-        self.suggest_import_or(error, name.name, self.class_names_in_scope(scope))
+        self.hinted(name.span, format!("cannot find symbol: class {}", name.name), |error| {
+            self.suggest_import_or(error, name.name, self.class_names_in_scope(scope))
+        })
     }
 
     pub(super) fn unknown_package(&self, package: Name, span: Span) -> Diagnostic {
         let dotted = package.replace('/', ".");
-        let packages =
-            self.known_classes().into_iter().map(|class| split_class_name(&class).0.replace('/', "."));
-        suggest(Diagnostic::new(span, format!("package {dotted} does not exist")), &dotted, packages)
+        self.hinted(span, format!("package {dotted} does not exist"), |error| {
+            let classes = self.known_classes();
+            suggest(error, &dotted, classes.iter().map(|class| split_class_name(class).0.replace('/', ".")))
+        })
     }
 
     pub(super) fn unknown_class_in(&self, package: Name, name: Ident) -> Diagnostic {
@@ -105,19 +120,15 @@ impl<'a> Checker<'a> {
         }
         let message =
             format!("cannot find symbol: class {} in package {}", name.name, package.replace('/', "."));
-        self.suggest_import_or(
-            Diagnostic::new(name.span, message),
-            name.name,
-            self.class_names_in(&[package.to_string()]),
-        )
+        self.hinted(name.span, message, |error| {
+            self.suggest_import_or(error, name.name, self.class_names_in(&[package.to_string()]))
+        })
     }
 
     pub(super) fn unknown_member_class(&self, class: ClassId, name: Ident) -> Diagnostic {
-        let error = Diagnostic::new(
-            name.span,
-            format!("cannot find symbol: class {} in {}", name.name, self.describe_class(class)),
-        );
-        suggest(error, &name.name, self.model.member_classes(class).iter().map(|(name, _)| name.as_str()))
+        let message = format!("cannot find symbol: class {} in {}", name.name, self.describe_class(class));
+        let members = self.model.member_classes(class).iter().map(|(name, _)| name.as_str());
+        self.hinted(name.span, message, |error| suggest(error, &name.name, members))
     }
 
     fn field_names(&self, site: &Type) -> impl Iterator<Item = &'static str> {
@@ -132,8 +143,7 @@ impl<'a> Checker<'a> {
         methods.map(|&method| model.method(method).name.as_str())
     }
 
-    /// With `may_be_class`, the name stands before a dot.
-    pub(super) fn unknown_variable(&self, scope: &Scope<'a>, name: Ident, may_be_class: bool) -> Diagnostic {
+    fn variable_names(&self, scope: &Scope<'a>) -> Vec<String> {
         let mut names = Vec::new();
         for frame in scope.frames() {
             match &frame.kind {
@@ -144,33 +154,41 @@ impl<'a> Checker<'a> {
                 _ => {}
             }
         }
-        let error = Diagnostic::new(name.span, format!("cannot find symbol: variable {}", name.name));
-        if !may_be_class {
-            return suggest(error, &name.name, names);
-        }
-        names.extend(self.class_names_in_scope(scope));
-        self.suggest_import_or(error, name.name, names)
+        names
+    }
+
+    /// With `may_be_class`, the name stands before a dot.
+    pub(super) fn unknown_variable(&self, scope: &Scope<'a>, name: Ident, may_be_class: bool) -> Diagnostic {
+        self.hinted(name.span, format!("cannot find symbol: variable {}", name.name), |error| {
+            let mut names = self.variable_names(scope);
+            if !may_be_class {
+                return suggest(error, &name.name, names);
+            }
+            names.extend(self.class_names_in_scope(scope));
+            self.suggest_import_or(error, name.name, names)
+        })
     }
 
     pub fn unknown_field(&self, site: &Type, name: Ident) -> Diagnostic {
-        let error = Diagnostic::new(
-            name.span,
-            format!("cannot find symbol: variable {} in {}", name.name, self.model.show(site)),
-        );
-        if self.method_names(site).any(|method| name.name == method) {
-            return error.with_help(format!("did you mean the method `{}()`?", name.name));
-        }
-        suggest(error, &name.name, self.field_names(site))
+        let message = format!("cannot find symbol: variable {} in {}", name.name, self.model.show(site));
+        self.hinted(name.span, message, |error| {
+            if self.method_names(site).any(|method| name.name == method) {
+                return error.with_help(format!("did you mean the method `{}()`?", name.name));
+            }
+            suggest(error, &name.name, self.field_names(site))
+        })
     }
 
     /// The first of `sites` is named in the message.
     pub fn unknown_method(&self, sites: &[Type], name: Ident) -> Diagnostic {
         let message =
             format!("cannot find symbol: method {} in {}", name.name, self.model.show_all(&sites[..1]));
-        let error = Diagnostic::new(name.span, message);
-        if self.field_names(&sites[0]).any(|field| name.name == field) {
-            return error.with_help(format!("did you mean the field `{}`, without parentheses?", name.name));
-        }
-        suggest(error, &name.name, sites.iter().flat_map(|site| self.method_names(site)))
+        self.hinted(name.span, message, |error| {
+            if self.field_names(&sites[0]).any(|field| name.name == field) {
+                return error
+                    .with_help(format!("did you mean the field `{}`, without parentheses?", name.name));
+            }
+            suggest(error, &name.name, sites.iter().flat_map(|site| self.method_names(site)))
+        })
     }
 }

@@ -1,7 +1,5 @@
 //! From the syntax of a type to the type.
 
-use std::rc::Rc;
-
 use super::classes::TypeName;
 use crate::check::Checker;
 use crate::check::scope::Scope;
@@ -37,7 +35,7 @@ impl<'a> Checker<'a> {
                 Type::extends(self.reference_type(scope, bound))
             }
             TypeKind::Wildcard(WildcardBound::Super(bound)) => {
-                Type::Super(Rc::new(self.reference_type(scope, bound)))
+                Type::super_of(self.reference_type(scope, bound))
             }
         }
     }
@@ -86,9 +84,22 @@ impl<'a> Checker<'a> {
                 });
                 return Type::Error;
             }
+            if let (Prefix::Type(ty), Some(outer)) = (&next, segments[..index].last())
+                && outer.arguments.is_some()
+            {
+                self.check_member_of_parameterized(ty, segment.name.span);
+            }
             prefix = Some(next);
         }
         if let Some(Prefix::Type(ty)) = prefix { ty } else { Type::Error }
+    }
+
+    fn check_member_of_parameterized(&self, member: &Type, span: Span) {
+        if member.class().is_some_and(|class| self.model.class(class).flags.is_static()) {
+            self.error(span, "cannot select a static class from a parameterized type");
+        } else if self.model.is_raw(member) {
+            self.error(span, "improperly formed type, some type arguments are missing");
+        }
     }
 
     /// One more segment of a dotted name.
@@ -146,6 +157,7 @@ impl<'a> Checker<'a> {
         let span = segment.name.span;
         self.check_class_access(scope, class, span);
         let mut arguments = self.outer_arguments(scope, class, qualifier);
+
         let Some(written) = &segment.arguments else {
             return if own.is_empty() { Type::generic(class, arguments) } else { Type::plain(class) };
         };

@@ -35,6 +35,10 @@ enum Meaning {
 }
 
 impl Receiver {
+    fn is_unqualified(&self) -> bool {
+        matches!(self, Self::Implicit(_) | Self::Value(Expression { kind: ExpressionKind::This, .. }))
+    }
+
     /// The type that decides about protected access.
     pub fn access_site<'t>(&self, site: &'t Type) -> Option<&'t Type> {
         (!matches!(self, Self::Super(_))).then_some(site)
@@ -284,7 +288,7 @@ impl<'a> Checker<'a> {
         if !self.can_select_from(&receiver, site, span) {
             return Value::error(span);
         }
-        let site = &self.member_site(site);
+        let (written, site) = (site, &self.member_site(site));
         let receiver = match receiver {
             Receiver::Value(array) if site.element().is_some() && name.name == "length" => {
                 if usage != Usage::Read {
@@ -301,7 +305,7 @@ impl<'a> Checker<'a> {
                 scope,
                 model.field(field).flags,
                 model.field(field).owner,
-                receiver.access_site(site),
+                receiver.access_site(written),
             )
         });
         let Some(field) = accessible.next() else {
@@ -367,6 +371,7 @@ impl<'a> Checker<'a> {
     ) -> Value {
         let field = self.model.field(id);
         let is_static = field.flags.is_static();
+        let is_unqualified = receiver.is_unqualified();
         let is_name = matches!(receiver, Receiver::Implicit(_) | Receiver::Type);
         let qualifier = self.qualifier(site, field.owner);
         let instance = self.receiver_instance(scope, receiver, is_static, qualifier, span, || {
@@ -378,11 +383,21 @@ impl<'a> Checker<'a> {
             Some(constant) => {
                 (ExpressionKind::Constant(constant.clone()), instance.map(Expression::null_checked))
             }
-            None if is_static => (ExpressionKind::Field { receiver: None, qualifier, field: id }, instance),
-            None => (ExpressionKind::Field { receiver: instance.map(Box::new), qualifier, field: id }, None),
+            None if is_static => {
+                (ExpressionKind::Field { receiver: None, qualifier, field: id, is_unqualified }, instance)
+            }
+            None => (
+                ExpressionKind::Field {
+                    receiver: instance.map(Box::new),
+                    qualifier,
+                    field: id,
+                    is_unqualified,
+                },
+                None,
+            ),
         };
         let tree = Expression { kind, ty: self.model.field_type(id), span }.after(effect);
-        self.variable_value(tree, self.model.field_type_in(site, id), usage)
+        self.variable_value(tree, self.within_size(self.model.field_type_in(site, id), span), usage)
     }
 
     /// The rules that depend on where a field is used (JLS 8.3.3, 8.9.2, 16).
@@ -400,8 +415,7 @@ impl<'a> Checker<'a> {
         let is_being_initialized =
             initializes && context.class == field.owner && context.is_static == is_static;
         if usage != Usage::Read && field.flags.is_final() {
-            let is_own = is_simple
-                || matches!(receiver, Receiver::Value(Expression { kind: ExpressionKind::This, .. }) if !is_static);
+            let is_own = is_simple || (receiver.is_unqualified() && !is_static);
             if !(is_being_initialized
                 && is_own
                 && !context.in_lambda

@@ -6,14 +6,16 @@ use crate::check::names::Receiver;
 use crate::check::scope::Scope;
 use crate::model::{ClassId, LocalKind, Type};
 use crate::name::Name;
+use crate::source::Span;
 use crate::syntax::ast;
 use crate::typed::{Catch, Expression, ExpressionKind, Resource, StatementKind};
 
 const THROWABLE: Type = Type::plain(ClassId::THROWABLE);
 
 impl<'a> Checker<'a> {
-    pub(super) fn throw(&self, scope: &Scope<'a>, exception: &'a ast::Expr) -> StatementKind {
-        let value = self.value(scope, exception);
+    pub(super) fn throw(&self, scope: &Scope<'a>, exception: &'a ast::Expr, span: Span) -> StatementKind {
+        let mut value = self.value(scope, exception);
+        value.tree.span = if self.is_convertible(&value.ty, &THROWABLE) { value.tree.span } else { span };
         let thrown = value.ty.clone();
         self.note_thrown(std::slice::from_ref(&thrown));
         StatementKind::Throw { exception: self.assign(value, &THROWABLE), thrown }
@@ -55,7 +57,7 @@ impl<'a> Checker<'a> {
             ty: self.model.erase(&ty),
             span,
         });
-        let candidates = self.method_candidates(scope, &receiver, &self.member_site(&ty), Name::new("close"));
+        let candidates = self.method_candidates(scope, &receiver, &ty, Name::new("close"));
         if candidates.is_empty() {
             return None;
         }

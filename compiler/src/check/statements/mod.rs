@@ -41,7 +41,7 @@ impl<'a> Checker<'a> {
     pub fn declare_variable(
         &self,
         scope: &Scope<'a>,
-        modifiers: &ast::Modifiers,
+        modifiers: &'a ast::Modifiers,
         name: Ident,
         ty: &Type,
         kind: LocalKind,
@@ -52,7 +52,7 @@ impl<'a> Checker<'a> {
     pub fn declare_erased_variable(
         &self,
         scope: &Scope<'a>,
-        modifiers: &ast::Modifiers,
+        modifiers: &'a ast::Modifiers,
         name: Ident,
         (ty, erased): (&Type, Erased),
         kind: LocalKind,
@@ -156,7 +156,7 @@ impl<'a> Checker<'a> {
             StmtKind::Break(label) => self.jump(scope, *label, false, span),
             StmtKind::Continue(label) => self.jump(scope, *label, true, span),
             StmtKind::Return(value) => self.return_statement(scope, value.as_ref(), span),
-            StmtKind::Throw(exception) => self.throw(scope, exception),
+            StmtKind::Throw(exception) => self.throw(scope, exception, span),
             StmtKind::Synchronized { lock, body } => {
                 let monitor = self.value(scope, lock);
                 if monitor.ty == Type::Null {

@@ -11,11 +11,7 @@ use crate::typed::{Expression, ExpressionKind, UnaryOperator};
 fn variable(expression: &Expression) -> Option<Variable> {
     match &expression.kind {
         ExpressionKind::Local(local) => Some(Variable::Local(*local)),
-        ExpressionKind::Field { receiver, field, .. } => {
-            let is_own =
-                receiver.as_ref().is_none_or(|receiver| matches!(receiver.kind, ExpressionKind::This));
-            is_own.then_some(Variable::Field(*field))
-        }
+        ExpressionKind::Field { field, is_unqualified: true, .. } => Some(Variable::Field(*field)),
         _ => None,
     }
 }

@@ -48,11 +48,28 @@ impl Modifiers {
     }
 }
 
-/// An annotation's name. Its arguments are parsed and dropped.
 #[derive(Clone, Debug)]
 pub struct Annotation {
     pub path: Vec<Ident>,
+    pub arguments: Vec<(Ident, ElementValue)>,
     pub span: Span,
+}
+
+#[derive(Clone, Debug)]
+pub enum ElementValue {
+    Expr(Expr),
+    Annotation(Annotation),
+    Array(Vec<ElementValue>, Span),
+}
+
+impl ElementValue {
+    pub fn span(&self) -> Span {
+        match self {
+            Self::Expr(Expr { span, .. })
+            | Self::Annotation(Annotation { span, .. })
+            | Self::Array(_, span) => *span,
+        }
+    }
 }
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -119,7 +136,7 @@ pub struct Variable {
     pub initializer: Option<Expr>,
 }
 
-/// A method, a constructor, or an element of an annotation type (whose default value is dropped).
+/// A method, a constructor, or an element of an annotation type.
 #[derive(Clone, Debug)]
 pub struct MethodDecl {
     pub modifiers: Modifiers,
@@ -132,4 +149,6 @@ pub struct MethodDecl {
     pub is_varargs: bool,
     pub throws: Vec<Type>,
     pub body: Option<Block>,
+    /// Of an element of an annotation type.
+    pub default_value: Option<ElementValue>,
 }
