@@ -8,16 +8,16 @@
 mod assemble;
 mod check;
 mod class_path;
-pub mod diagnostics;
+mod diagnostics;
 mod driver;
-pub mod flow;
-pub mod generate;
-pub mod model;
-pub mod name;
+mod flow;
+mod generate;
+mod model;
+mod name;
 pub mod source;
 mod source_path;
-pub mod syntax;
-pub mod typed;
+mod syntax;
+mod typed;
 mod walk;
 
 pub use class_path::{ClassPath, EmptyClassPath};

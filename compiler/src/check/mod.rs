@@ -39,6 +39,8 @@ pub struct Checker<'a> {
     errors: RefCell<Vec<Diagnostic>>,
     /// Errors in files found by package. They stand even if the code that named the file is discarded.
     lasting_errors: RefCell<Vec<Diagnostic>>,
+    /// Whether such a file does not parse. Its classes are then missing, which explains any other error.
+    has_broken_file: Cell<bool>,
     /// What the code checked so far throws, which inference needs to know of a lambda's body.
     thrown: RefCell<Vec<Type>>,
     jump_targets: Cell<u32>,
@@ -68,6 +70,7 @@ impl<'a> Checker<'a> {
             allow_internal,
             errors: RefCell::default(),
             lasting_errors: RefCell::default(),
+            has_broken_file: Cell::new(false),
             thrown: RefCell::default(),
             jump_targets: Cell::new(0),
             depth: limits::Depth::default(),
@@ -94,7 +97,11 @@ impl<'a> Checker<'a> {
     }
 
     pub fn into_errors(self) -> Vec<Diagnostic> {
-        [self.errors.into_inner(), self.lasting_errors.into_inner()].concat()
+        let mut errors = self.lasting_errors.into_inner();
+        if !self.has_broken_file.get() {
+            errors.extend(self.errors.into_inner());
+        }
+        errors
     }
 
     fn report(&self, error: Diagnostic) {

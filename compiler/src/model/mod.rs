@@ -126,11 +126,6 @@ impl<'path> Model<'path> {
         (self.slot(class).declaration.get()?.origin == ClassOrigin::Source).then_some(class)
     }
 
-    /// Every class that has been looked at.
-    pub fn loaded_classes(&self) -> impl Iterator<Item = &Class> {
-        self.classes.iter().filter_map(|slot| slot.declaration.get())
-    }
-
     /// The member classes that a class declares, by simple name.
     pub fn member_classes(&self, class: ClassId) -> &[(Name, ClassId)] {
         self.class(class);

@@ -68,8 +68,13 @@ fn illegal_character(character: char, span: Span) -> Diagnostic {
 /// The lexer's pattern takes every character beyond ASCII, which keeps its automaton small. This finds the
 /// first that Java does not allow, and drops those that Java ignores.
 fn checked_identifier(name: Name) -> Result<Name, char> {
-    let is_ignored = |character: char| matches!(character, '\u{80}'..='\u{9f}' | '\u{ad}' | '\u{200b}'..='\u{200f}' | '\u{202a}'..='\u{202e}' | '\u{2060}'..='\u{2064}' | '\u{feff}');
-    let is_currency_or_connector = |character: char| matches!(character, '$' | '¢'..='¥' | '฿' | '\u{20a0}'..='\u{20c0}' | '＄' | '￠' | '￡' | '￥' | '￦' | '_' | '‿' | '⁀' | '＿');
+    let is_ignored = |character: char| {
+        matches!(character, '\u{80}'..='\u{9f}' | '\u{ad}' | '\u{200b}'..='\u{200f}' | '\u{feff}')
+            || matches!(character, '\u{202a}'..='\u{202e}' | '\u{2060}'..='\u{2064}')
+    };
+    let is_currency_or_connector = |character: char| {
+        matches!(character, '¢'..='¥' | '\u{20a0}'..='\u{20c0}') || "$฿＄￠￡￥￦_‿⁀＿".contains(character)
+    };
     let mut kept = String::new();
     for character in name.chars() {
         if !kept.is_empty() && is_ignored(character) {

@@ -95,7 +95,10 @@ impl<'a> Checker<'a> {
                 Flags::ENUM | Flags::FINAL
             }
             ClassKind::Enum => {
-                let is_abstract = |member: &ast::Member| matches!(member, ast::Member::Method(method) if method.modifiers.has(Modifiers::ABSTRACT));
+                let is_abstract = |member: &ast::Member| match member {
+                    ast::Member::Method(method) => method.modifiers.has(Modifiers::ABSTRACT),
+                    _ => false,
+                };
                 let may_lack_methods =
                     !declaration.interfaces.is_empty() || declaration.body.members.iter().any(is_abstract);
                 let has_own_instances = declaration.constants.iter().any(|constant| constant.body.is_none());

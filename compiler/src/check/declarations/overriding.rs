@@ -77,7 +77,10 @@ impl Checker<'_> {
                 self.check_override(method.owner, id, other, span);
             } else if self.have_same_erasure(id, other) {
                 let (ours, theirs) = (self.describe_method(id), self.describe_method(other));
-                self.error(span, format!("name clash: {ours} and {theirs} have the same erasure, yet neither overrides the other"));
+                self.error(
+                    span,
+                    format!("name clash: {ours} has the same erasure as {theirs}, yet does not override it"),
+                );
             }
         }
     }

@@ -26,7 +26,10 @@ impl<'a> Checker<'a> {
     ) -> Argument<'a> {
         let condition = self.condition(scope, condition);
         let branches = branches.map(|branch| self.argument(scope, branch));
-        let is_primitive = |branch: &Argument| matches!(branch, Argument::Value(value) if value.ty == Type::Null || self.unboxed(&value.ty).is_some());
+        let is_primitive = |branch: &Argument| match branch {
+            Argument::Value(value) => value.ty == Type::Null || self.unboxed(&value.ty).is_some(),
+            _ => false,
+        };
         let is_constant =
             |branch: &Argument| matches!(branch, Argument::Value(value) if value.tree.constant().is_some());
         let is_standalone = branches.iter().all(is_primitive)

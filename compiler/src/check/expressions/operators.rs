@@ -117,7 +117,10 @@ impl<'a> Checker<'a> {
         use Written::*;
         let (left, right) = (self.non_void(left), self.non_void(right));
         if written == Add && (self.is_string(&left.ty) || self.is_string(&right.ty)) {
-            return self.concatenation(left.tree, right.tree, span);
+            let part = |value: Value| {
+                if self.is_string(&value.ty) { self.coerce(value, &Type::STRING) } else { value.tree }
+            };
+            return self.concatenation(part(left), part(right), span);
         }
         let is_equality = matches!(written, Equal | NotEqual);
         let compares_references = is_equality && left.ty.is_reference() && right.ty.is_reference();

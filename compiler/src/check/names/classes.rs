@@ -67,8 +67,13 @@ impl<'a> Checker<'a> {
                 Ok(unit) if internal_name(&unit.package) != *package => continue,
                 Ok(unit) if unit.classes.iter().all(|class| class.name.name != name.name) => continue,
                 Ok(unit) => self.collecting_errors(|| self.declaring(|| self.enter_file(unit))).1,
-                Err(Failure::Syntax(errors)) => errors,
-                Err(Failure::Unreadable(message)) => vec![Diagnostic::new(name.span, message)],
+                Err(failure) => {
+                    self.has_broken_file.set(true);
+                    match failure {
+                        Failure::Syntax(errors) => errors,
+                        Failure::Unreadable(message) => vec![Diagnostic::new(name.span, message)],
+                    }
+                }
             };
             self.lasting_errors.borrow_mut().extend(errors);
             break;

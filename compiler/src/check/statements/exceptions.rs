@@ -94,7 +94,7 @@ impl<'a> Checker<'a> {
                 classes.iter().find(|&&(other, place)| place != span && model.is_subclass(class, other))
             {
                 let (class, other) = (model.show_class(class), model.show_class(other));
-                self.error(span, format!("alternatives in a multi-catch statement cannot be related by subclassing: {class} is a subclass of {other}"));
+                self.error(span, format!("the alternatives {class} and {other} are related by subclassing"));
             }
         }
         let scope = scope.block();

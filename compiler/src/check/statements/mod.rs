@@ -195,7 +195,10 @@ impl<'a> Checker<'a> {
             _ => {
                 if !site.is_error() {
                     let found = model.show(&source.ty);
-                    self.error(iterable.span, format!("for-each not applicable to expression type {found}: an array or Iterable is required"));
+                    self.error(
+                        iterable.span,
+                        format!("for-each not applicable to {found}: it is no array or Iterable"),
+                    );
                 }
                 (Type::Error, Erased::OBJECT)
             }
