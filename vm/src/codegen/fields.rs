@@ -1,0 +1,154 @@
+//! Loads and stores of fields and elements.
+
+use super::function::{Lowering, TRUSTED, machine_type};
+use crate::ir::{Access, Check, Freshness, Graph, Op, Value};
+use crate::link::layout::LINK;
+use crate::link::{FieldId, Kind, Upcall};
+use crate::memory::array::{DIRECT_LENGTH, ELEMENTS, LENGTH};
+use crate::runtime::slow_paths;
+use cranelift_codegen::ir::condcodes::IntCC;
+use cranelift_codegen::ir::types::{I32, I64};
+use cranelift_codegen::ir::{self as clif, AtomicRmwOp, InstBuilder, MemFlagsData};
+
+/// A field or an element.
+#[derive(Clone, Copy)]
+pub struct Slot {
+    pub base: clif::Value,
+    pub offset: i32,
+    pub kind: Kind,
+    pub is_volatile: bool,
+}
+
+/// Whether `access` can make the bounds check before it with the test of its array's layout, which it needs anyway.
+pub fn is_checked_access(graph: &Graph, check: Value, access: Value) -> bool {
+    graph[check].op == Op::Check(Check::Bounds)
+        && matches!(
+            graph[access].op,
+            Op::LoadElement(_, Access::MaybeTree) | Op::StoreElement(_, Access::MaybeTree, _)
+        )
+        && graph[access].args[..2] == graph[check].args[..]
+}
+
+fn integer_type(kind: Kind) -> clif::Type {
+    clif::Type::int_with_byte_size(kind.size() as u16).expect("each kind is as wide as some integer")
+}
+
+impl Lowering<'_> {
+    pub fn length(&mut self, value: Value) -> clif::Value {
+        let (array, offset) = (
+            self.arg(value, 0),
+            if self.graph[value].op == Op::ArrayLength { LENGTH } else { DIRECT_LENGTH },
+        );
+        self.builder.ins().load(I32, TRUSTED, array, offset as i32)
+    }
+
+    pub fn access_field(&mut self, value: Value, id: FieldId) {
+        let (field, place, holder) =
+            (&self.vm.world().fields[id], self.vm.layout.places[id], self.arg(value, 0));
+        let base =
+            (0..place.links).fold(holder, |block, _| self.builder.ins().uload32(TRUSTED, block, LINK as i32));
+        self.access(
+            value,
+            holder,
+            Slot { base, offset: place.offset as i32, kind: field.kind, is_volatile: field.is_volatile() },
+        );
+    }
+
+    /// Unless `checks_bounds`, the index is known to be within them.
+    pub fn access_element(&mut self, value: Value, checks_bounds: bool) {
+        let (Op::LoadElement(kind, access) | Op::StoreElement(kind, access, _)) = self.graph[value].op else {
+            unreachable!("only elements are accessed by index")
+        };
+        let (array, index) = (self.arg(value, 0), self.arg(value, 1));
+        let found = (access == Access::MaybeTree).then(|| self.divert_to_tree(array, index, checks_bounds));
+        let wide = self.builder.ins().uextend(I64, index);
+        let offset = self.builder.ins().ishl_imm_u(wide, i64::from(kind.shift()));
+        let mut base = self.builder.ins().iadd(array, offset);
+        if let Some(found) = found {
+            self.builder.ins().jump(found, &[base.into()]);
+            self.builder.switch_to_block(found);
+            base = self.builder.block_params(found)[0];
+        }
+        self.access(value, array, Slot { base, offset: ELEMENTS as i32, kind, is_volatile: false });
+    }
+
+    /// Handles an index past the direct length. The block that this returns takes the element's address less [`ELEMENTS`].
+    fn divert_to_tree(&mut self, array: clif::Value, index: clif::Value, checks_bounds: bool) -> clif::Block {
+        let found = self.new_block(false);
+        self.builder.append_block_param(found, I64);
+        let length = self.builder.ins().load(I32, TRUSTED, array, DIRECT_LENGTH as i32);
+        let is_past = self.builder.ins().icmp(IntCC::UnsignedGreaterThanOrEqual, index, length);
+        self.rarely(is_past, |lowering, _| {
+            let wide = lowering.builder.ins().uextend(I64, index);
+            let address = lowering.call_slow_path(slow_paths::element, array, wide);
+            let base = lowering.builder.ins().iadd_imm_s(address, -i64::from(ELEMENTS));
+            if checks_bounds {
+                lowering.leave_if(address, found, &[base.into()]);
+                lowering.fail(Upcall::IndexOutOfBounds, &[array, index]);
+            } else {
+                lowering.builder.ins().jump(found, &[base.into()]);
+            }
+        });
+        found
+    }
+
+    fn access(&mut self, value: Value, holder: clif::Value, slot: Slot) {
+        let inst = &self.graph[value];
+        match (inst.op, inst.args[inst.args.len() - 1]) {
+            (Op::Store(_, freshness) | Op::StoreElement(_, _, freshness), stored) => {
+                self.store(holder, slot, stored, freshness)
+            }
+            _ => {
+                let loaded = if slot.is_volatile { self.load_volatile(slot) } else { self.load(slot) };
+                self.define(value, loaded);
+            }
+        }
+    }
+
+    pub fn slot_address(&mut self, slot: Slot) -> clif::Value {
+        self.builder.ins().iadd_imm_s(slot.base, i64::from(slot.offset))
+    }
+
+    fn load(&mut self, Slot { base, offset, kind, .. }: Slot) -> clif::Value {
+        let ins = self.builder.ins();
+        match kind {
+            Kind::Boolean => ins.uload8(I32, TRUSTED, base, offset),
+            Kind::Byte => ins.sload8(I32, TRUSTED, base, offset),
+            Kind::Char => ins.uload16(I32, TRUSTED, base, offset),
+            Kind::Short => ins.sload16(I32, TRUSTED, base, offset),
+            Kind::Ref => ins.uload32(TRUSTED, base, offset),
+            _ => ins.load(machine_type(kind.value_type()).unwrap_or(I32), TRUSTED, base, offset),
+        }
+    }
+
+    fn load_volatile(&mut self, slot: Slot) -> clif::Value {
+        let (address, ty) = (self.slot_address(slot), machine_type(slot.kind.value_type()).unwrap_or(I32));
+        let bits = self.builder.ins().atomic_load(integer_type(slot.kind), TRUSTED, address);
+        let ins = self.builder.ins();
+        match slot.kind {
+            Kind::Byte | Kind::Short => ins.sextend(ty, bits),
+            Kind::Boolean | Kind::Char | Kind::Ref => ins.uextend(ty, bits),
+            Kind::Float | Kind::Double => ins.bitcast(ty, MemFlagsData::new(), bits),
+            _ => bits,
+        }
+    }
+
+    fn store(&mut self, holder: clif::Value, slot: Slot, stored: Value, freshness: Freshness) {
+        if slot.kind == Kind::Ref {
+            return self.store_reference(holder, slot, stored, freshness);
+        }
+        let (mut bits, ty) = (self.value(stored), integer_type(slot.kind));
+        if slot.kind.size() < 4 {
+            bits = self.builder.ins().ireduce(ty, bits);
+        }
+        if !slot.is_volatile {
+            self.builder.ins().store(TRUSTED, bits, slot.base, slot.offset);
+            return;
+        }
+        if matches!(slot.kind, Kind::Float | Kind::Double) {
+            bits = self.builder.ins().bitcast(ty, MemFlagsData::new(), bits);
+        }
+        let address = self.slot_address(slot);
+        self.builder.ins().atomic_rmw(ty, TRUSTED, AtomicRmwOp::Xchg, address, bits);
+    }
+}

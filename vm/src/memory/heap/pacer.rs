@@ -1,0 +1,377 @@
+//! When the collector runs, and at which priority.
+//!
+//! Threads above the collector do none of its work: it looks at the heap by the clock, often enough for the rate at
+//! which they allocate, and a reserve of free blocks is theirs alone. Threads below it pay for what they allocate, since
+//! they wake it, are preempted by it, and wait for it rather than touch the reserve.
+
+use super::{Blocks, Heap, blocks_in};
+use crate::options::{CollectorOptions, Schedule};
+use crate::platform::{Instant, Locked, TaskId, current_task, platform, sleep_until};
+use crate::{Bytes, Priority};
+use std::sync::atomic::Ordering::{Relaxed, SeqCst};
+use std::sync::atomic::{AtomicBool, AtomicU32, AtomicU64};
+use std::time::Duration;
+
+/// The band in which a dual-priority collector waits for its promotion.
+const LOW_BAND: Priority = Priority(1);
+/// Above every thread of the program, so that promotions are on time.
+pub const PROMOTER_PRIORITY: Priority = Priority(91);
+/// The bounds of the period that the pacer finds for itself.
+const SHORTEST_TICK: Duration = Duration::from_millis(1);
+const LONGEST_TICK: Duration = Duration::from_millis(50);
+/// How long a thread above the collector may run without blocking before its stack is counted anyway.
+const DEFAULT_PATIENCE: Duration = Duration::from_millis(2);
+/// The most that is allocated from one round to the next: little enough to be reused from the cache.
+const ROUND_BUDGET: Bytes = Bytes(1 << 20);
+/// A heap that grows keeps at least this much free.
+const HEADROOM: Bytes = Bytes(6 << 20);
+
+/// The reasons for the collector's priority.
+struct Standing {
+    task: Option<TaskId>,
+    applied: Priority,
+    /// How many threads of each priority wait for the collector.
+    lenders: [u32; 100],
+    promoted_by_time: bool,
+}
+
+/// What only the collector uses.
+#[derive(Default)]
+struct Plan {
+    next_period: Instant,
+    last_round: Instant,
+    tick: Duration,
+    /// A decaying maximum of what the threads above the collector allocate between two rounds.
+    urgent_demand: Blocks,
+    trace_above: Blocks,
+}
+
+pub struct Pacer {
+    options: CollectorOptions,
+    standing: Locked<Standing>,
+    plan: Locked<Plan>,
+    /// 1 when a thread wants a round. The collector sleeps on it.
+    wanted: AtomicU32,
+    /// Changes whenever a waiting thread should look again.
+    progress: AtomicU32,
+    waiters: AtomicU32,
+    /// The fewest available blocks that some waiting thread could go on with.
+    awaited_level: AtomicU64,
+    rounds_begun: AtomicU64,
+    rounds_done: AtomicU64,
+    traces_begun: AtomicU64,
+    traces_done: AtomicU64,
+    traces_wanted: AtomicU64,
+    /// The levels of available blocks below which a thread below, and one above, the collector wakes it.
+    wake_level: AtomicU64,
+    alarm_level: AtomicU64,
+    reserve: AtomicU64,
+    /// The most that a trace has left available since the last one that left less than the reserve.
+    left_by_trace: AtomicU64,
+    promoted_early: AtomicBool,
+    urgent_threads: AtomicBool,
+    urgent_blocks: AtomicU64,
+}
+
+/// Names a round or a trace that has yet to begin.
+#[derive(Clone, Copy, Debug)]
+pub struct Ticket(u64);
+
+impl Pacer {
+    pub(super) fn new(options: &CollectorOptions) -> Pacer {
+        let standing =
+            Standing { task: None, applied: options.priority, lenders: [0; 100], promoted_by_time: false };
+        let counter = || AtomicU64::new(0);
+        Pacer {
+            options: options.clone(),
+            standing: Locked::new(standing),
+            plan: Locked::new(Plan { tick: LONGEST_TICK, ..Plan::default() }),
+            wanted: AtomicU32::new(0),
+            progress: AtomicU32::new(0),
+            waiters: AtomicU32::new(0),
+            awaited_level: AtomicU64::new(Blocks::MAX),
+            rounds_begun: counter(),
+            rounds_done: counter(),
+            traces_begun: counter(),
+            traces_done: counter(),
+            traces_wanted: counter(),
+            wake_level: counter(),
+            alarm_level: counter(),
+            reserve: counter(),
+            left_by_trace: AtomicU64::new(Blocks::MAX),
+            promoted_early: AtomicBool::new(false),
+            urgent_threads: AtomicBool::new(false),
+            urgent_blocks: counter(),
+        }
+    }
+
+    pub fn is_dual_priority(&self) -> bool {
+        self.options.schedule == Schedule::DualPriority
+    }
+
+    pub fn is_urgent(&self, priority: Priority) -> bool {
+        priority > self.options.priority
+    }
+
+    pub fn patience(&self) -> Duration {
+        self.options.period.unwrap_or(DEFAULT_PATIENCE)
+    }
+
+    pub fn has_waiters(&self) -> bool {
+        self.waiters.load(SeqCst) > 0
+    }
+
+    pub fn traces(&self) -> u64 {
+        self.traces_done.load(SeqCst)
+    }
+
+    /// Prepares for a thread above the collector: from now on there is a reserve.
+    pub fn expect_urgent_thread(&self, heap: &Heap) {
+        if !self.urgent_threads.swap(true, SeqCst) {
+            heap.grow(blocks_in(HEADROOM).saturating_sub(heap.available()));
+            self.plan(heap, 0);
+        }
+    }
+
+    /// How many blocks a thread must leave available.
+    pub fn floor(&self, urgent: bool) -> Blocks {
+        // When live data has eaten into the reserve, holding on to it would cost a trace for each allocation.
+        if urgent { 0 } else { self.reserve.load(Relaxed).min(self.left_by_trace.load(Relaxed) / 2) }
+    }
+
+    /// Hears that a thread has allocated, or is about to take `pending` blocks, and wakes the collector if it is time.
+    pub fn note_allocation(&self, heap: &Heap, urgent: bool, taken: Blocks, pending: Blocks) {
+        if urgent && taken > 0 {
+            self.urgent_blocks.fetch_add(taken, Relaxed);
+        }
+        let left = heap.available().saturating_sub(pending);
+        if self.is_dual_priority()
+            && left <= self.reserve.load(Relaxed)
+            && !self.promoted_early.swap(true, SeqCst)
+        {
+            self.change_standing(|_| {});
+        }
+        if left <= if urgent { &self.alarm_level } else { &self.wake_level }.load(Relaxed) {
+            self.request_round();
+        }
+    }
+
+    pub fn request_round(&self) -> Ticket {
+        let ticket = Ticket(self.rounds_begun.load(SeqCst) + 1);
+        if self.wanted.load(SeqCst) == 0 && self.wanted.swap(1, SeqCst) == 0 {
+            platform().wake_all(&self.wanted);
+        }
+        ticket
+    }
+
+    pub fn request_trace(&self) -> Ticket {
+        let ticket = self.traces_begun.load(SeqCst) + 1;
+        self.traces_wanted.fetch_max(ticket, SeqCst);
+        self.request_round();
+        Ticket(ticket)
+    }
+
+    pub fn round_is_done(&self, ticket: Ticket) -> bool {
+        self.rounds_done.load(SeqCst) >= ticket.0
+    }
+
+    pub fn trace_is_done(&self, ticket: Ticket) -> bool {
+        self.traces() >= ticket.0
+    }
+
+    /// Lends the collector `priority` until `done`, or until `level` blocks are available.
+    pub fn wait(&self, heap: &Heap, priority: Priority, level: Blocks, done: impl Fn() -> bool) {
+        let lend = |step: i32| {
+            if priority > Priority::PLAIN {
+                let index = usize::from(priority.0);
+                self.change_standing(|standing| {
+                    standing.lenders[index] = standing.lenders[index].wrapping_add_signed(step)
+                });
+            }
+            self.waiters.fetch_add(step as u32, SeqCst);
+        };
+        lend(1);
+        loop {
+            let seen = self.progress.load(SeqCst);
+            if done() || heap.available() >= level {
+                break;
+            }
+            self.awaited_level.fetch_min(level, SeqCst);
+            platform().wait(&self.progress, seen, Instant::NEVER);
+        }
+        lend(-1);
+    }
+
+    fn wake_waiters(&self) {
+        self.awaited_level.store(Blocks::MAX, SeqCst);
+        self.progress.fetch_add(1, SeqCst);
+        if self.has_waiters() {
+            platform().wake_all(&self.progress);
+        }
+    }
+
+    fn change_standing(&self, change: impl FnOnce(&mut Standing)) {
+        self.standing.with(|standing| {
+            change(standing);
+            let promoted =
+                !self.is_dual_priority() || standing.promoted_by_time || self.promoted_early.load(SeqCst);
+            let lent = Priority(standing.lenders.iter().rposition(|&count| count > 0).unwrap_or(0) as u8);
+            let priority = lent.max(if promoted { self.options.priority } else { LOW_BAND });
+            if let Some(task) = standing.task.filter(|_| priority != standing.applied) {
+                standing.applied = priority;
+                platform().set_priority(task, priority);
+            }
+        });
+    }
+
+    pub(super) fn adopt_collector(&self) {
+        self.plan.with(|plan| plan.last_round = platform().now());
+        self.change_standing(|standing| standing.task = Some(current_task()));
+    }
+
+    /// Starts each period of a dual-priority collector, and promotes it if its trace is not done in time.
+    pub fn promote_for_ever(&self, mut start: Instant, promoted: impl Fn()) -> ! {
+        let period = self.patience();
+        loop {
+            let trace = self.request_trace();
+            sleep_until(start + self.options.promotion.unwrap_or_default());
+            self.change_standing(|standing| {
+                standing.promoted_by_time = !self.trace_is_done(trace);
+                standing.promoted_by_time.then(&promoted);
+            });
+            start = start + period;
+            sleep_until(start);
+        }
+    }
+
+    /// The reclaiming task's limit: it keeps an early promotion only until it has restored the reserve and as much again.
+    pub(super) fn note_progress(&self, heap: &Heap) {
+        let available = heap.available();
+        if available >= self.awaited_level.load(Relaxed) {
+            self.wake_waiters();
+        }
+        if self.promoted_early.load(Relaxed) && available > 2 * self.reserve.load(Relaxed) {
+            self.end_early_promotion();
+        }
+    }
+
+    fn end_early_promotion(&self) {
+        if self.promoted_early.swap(false, SeqCst) {
+            self.change_standing(|_| {});
+        }
+    }
+
+    /// Sleeps until there is work.
+    pub(super) fn rest(&self, heap: &Heap) {
+        while !self.round_is_wanted() && !self.trace_is_requested() {
+            self.end_early_promotion();
+            let now = platform().now();
+            let period = self.options.period.filter(|_| !self.is_dual_priority());
+            let (period_began, wake) = self.plan.with(|plan| {
+                let began = period.filter(|_| now >= plan.next_period);
+                plan.next_period = began
+                    .map_or(plan.next_period, |period| (plan.next_period + period).max(now + period / 2));
+                (began.is_some(), period.map_or(Instant::NEVER, |_| plan.next_period).min(now + plan.tick))
+            });
+            if period_began {
+                self.request_trace();
+            } else if heap.available() < self.wake_level.load(Relaxed) {
+                return;
+            } else {
+                platform().wait(
+                    &self.wanted,
+                    0,
+                    if self.urgent_threads.load(Relaxed) || period.is_some() { wake } else { Instant::NEVER },
+                );
+            }
+        }
+    }
+
+    pub(super) fn round_is_wanted(&self) -> bool {
+        self.wanted.load(SeqCst) != 0
+    }
+
+    fn trace_is_requested(&self) -> bool {
+        self.traces_wanted.load(SeqCst) > self.traces_begun.load(SeqCst)
+    }
+
+    pub(super) fn trace_is_due(&self, heap: &Heap) -> bool {
+        self.trace_is_requested() || heap.stress && self.rounds_done.load(SeqCst).is_multiple_of(4)
+    }
+
+    pub(super) fn begin_round(&self) -> Ticket {
+        self.wanted.store(0, SeqCst);
+        Ticket(self.rounds_begun.fetch_add(1, SeqCst) + 1)
+    }
+
+    pub(super) fn end_round(&self, heap: &Heap, ticket: Ticket) {
+        let (used, available) = (heap.used(), heap.available());
+        let is_tracing = self.traces_begun.load(SeqCst) > self.traces();
+        if !is_tracing && used > self.plan.with(|plan| plan.trace_above) {
+            self.traces_wanted.fetch_max(self.traces() + 1, SeqCst);
+        }
+        if heap.can_grow() && !heap.stress {
+            heap.grow(blocks_in(HEADROOM).max(used / 2).saturating_sub(available));
+        }
+        self.plan(heap, self.urgent_blocks.swap(0, Relaxed));
+        self.rounds_done.store(ticket.0, SeqCst);
+        self.wake_waiters();
+    }
+
+    pub(super) fn begin_trace(&self) -> Ticket {
+        Ticket(self.traces_begun.fetch_add(1, SeqCst) + 1)
+    }
+
+    pub(super) fn end_trace(&self, heap: &Heap, ticket: Ticket) {
+        self.left_by_trace.store(heap.available(), Relaxed);
+        self.plan.with(|plan| plan.trace_above = self.next_trace_level(heap));
+        self.traces_done.store(ticket.0, SeqCst);
+        if self.is_dual_priority() {
+            self.change_standing(|standing| standing.promoted_by_time = false);
+        }
+        self.wake_waiters();
+    }
+
+    /// The use at which the next trace starts: half way to the reserve, so that it ends before threads have to wait.
+    fn next_trace_level(&self, heap: &Heap) -> Blocks {
+        let live = heap.used();
+        let half_of_the_room = heap.capacity.saturating_sub(live + self.floor(false)) / 2;
+        live + if heap.can_grow() {
+            half_of_the_room.min(live.max(2 * blocks_in(HEADROOM)))
+        } else {
+            half_of_the_room
+        }
+    }
+
+    /// Sets the reserve, the levels and the tick, from the blocks that urgent threads took since the last time.
+    pub(super) fn plan(&self, heap: &Heap, urgent_blocks: Blocks) {
+        let (now, committed, available) = (platform().now(), heap.committed(), heap.available());
+        self.plan.with(|plan| {
+            let elapsed = now.since(std::mem::replace(&mut plan.last_round, now));
+            plan.urgent_demand = urgent_blocks.max(plan.urgent_demand - plan.urgent_demand / 16);
+            let measured = plan.urgent_demand.clamp(committed / 16, committed / 4);
+            let default = if self.urgent_threads.load(Relaxed) { measured } else { 0 };
+            self.reserve.store(self.options.reserve.map_or(default, blocks_in), Relaxed);
+            if available > 2 * self.reserve.load(Relaxed) {
+                self.left_by_trace.fetch_max(available, Relaxed);
+            }
+            let floor = self.floor(false);
+            let budget = (available.saturating_sub(floor) / 3).min(blocks_in(ROUND_BUDGET)).max(1);
+            let level = if heap.stress { Blocks::MAX } else { available.saturating_sub(budget) };
+            self.wake_level.store(level, Relaxed);
+            self.alarm_level
+                .store(if heap.stress { level } else { level.min((available + floor) / 2) }, Relaxed);
+            let time_for_budget =
+                elapsed.mul_f64(budget.min(urgent_blocks * 1000) as f64 / urgent_blocks.max(1) as f64);
+            plan.tick = if urgent_blocks == 0 {
+                LONGEST_TICK
+            } else {
+                (time_for_budget / 2).clamp(SHORTEST_TICK, LONGEST_TICK)
+            };
+            if plan.trace_above == 0 {
+                plan.trace_above = self.next_trace_level(heap);
+            }
+            heap.limit.plan(elapsed, self.options.period.unwrap_or(2 * LONGEST_TICK), floor);
+        });
+    }
+}

@@ -1,0 +1,174 @@
+//! The free blocks. No call takes a lock.
+//!
+//! A thread first reserves a number of blocks from a count, and then takes them from the bitmap. Blocks enter the
+//! bitmap before they enter the count, so a reservation can always be met, wherever the blocks lie.
+
+use super::bits::{ChunkSet, each_bit, find_run, low_bits};
+use super::{Blocks, CHUNK_BLOCKS, first_block, locate};
+use crate::memory::arena::{Address, make_table_resident, table};
+use std::io;
+use std::ops::Range;
+use std::sync::atomic::AtomicU64;
+use std::sync::atomic::Ordering::{AcqRel, Acquire, Relaxed};
+
+/// The order in which chunks are used. Filling roomy ones first keeps empty ones for arrays, and leaving tight ones
+/// until last keeps allocation on its fast path.
+const ROOMY: usize = 0;
+const EMPTY: usize = 1;
+const TIGHT: usize = 2;
+/// How many partly used chunks a short run is looked for in.
+const RUN_ATTEMPTS: usize = 4;
+
+fn grade(free: u64) -> usize {
+    match free.count_ones() {
+        64 => EMPTY,
+        24.. => ROOMY,
+        _ => TIGHT,
+    }
+}
+
+pub struct Pool {
+    /// A set bit is a free block.
+    words: &'static [AtomicU64],
+    available: AtomicU64,
+    /// The chunks with free blocks, by grade. Whoever changes a word files its chunk afterwards.
+    graded: [ChunkSet; 3],
+}
+
+impl Pool {
+    pub fn new(chunks: usize) -> io::Result<Pool> {
+        let graded = [ChunkSet::new(chunks)?, ChunkSet::new(chunks)?, ChunkSet::new(chunks)?];
+        Ok(Pool { words: table(chunks)?, available: AtomicU64::new(0), graded })
+    }
+
+    pub fn make_resident(&self, chunks: Range<usize>) {
+        make_table_resident(&self.words[chunks]);
+        self.graded.iter().for_each(ChunkSet::make_resident);
+    }
+
+    pub fn available(&self) -> Blocks {
+        self.available.load(Acquire)
+    }
+
+    pub fn is_free(&self, block: Address) -> bool {
+        let block = locate(block);
+        self.words[block.chunk].load(Acquire) & block.bit != 0
+    }
+
+    /// Reserves from `least` to `most` blocks, and leaves at least `floor`.
+    pub fn reserve(&self, least: Blocks, most: Blocks, floor: Blocks) -> Option<Blocks> {
+        let share =
+            |available: Blocks| Some(available.checked_sub(floor)?.min(most)).filter(|&share| share >= least);
+        let before =
+            self.available.fetch_update(AcqRel, Acquire, |available| Some(available - share(available)?));
+        share(before.ok()?)
+    }
+
+    pub fn cancel(&self, reserved: Blocks) {
+        if reserved > 0 {
+            self.available.fetch_add(reserved, AcqRel);
+        }
+    }
+
+    fn file(&self, chunk: usize, before: u64, after: u64) {
+        if before != 0 && (after == 0 || grade(before) != grade(after)) {
+            self.graded[grade(before)].remove(chunk);
+        }
+        let now = self.words[chunk].load(Acquire);
+        if now != 0 {
+            self.graded[grade(now)].insert(chunk);
+        }
+    }
+
+    fn put_back(&self, chunk: usize, mask: u64) {
+        let before = self.words[chunk].fetch_or(mask, AcqRel);
+        debug_assert_eq!(before & mask, 0, "a block is freed once");
+        self.file(chunk, before, before | mask);
+    }
+
+    pub fn release(&self, chunk: usize, mask: u64) {
+        if mask != 0 {
+            self.put_back(chunk, mask);
+            self.cancel(mask.count_ones().into());
+        }
+    }
+
+    pub fn release_run(&self, start: Address, blocks: Blocks) {
+        for (chunk, mask) in run_masks(start, blocks) {
+            self.release(chunk, mask);
+        }
+    }
+
+    /// Takes from one to `most` reserved blocks, all of one chunk.
+    pub fn take(&self, most: Blocks) -> (usize, u64) {
+        let take_from = |chunk: usize| {
+            let free = self.words[chunk].load(Acquire);
+            let all = Blocks::from(free.count_ones()) <= most;
+            let wanted = if all { free } else { each_bit(free).take(most as usize).sum() };
+            let before = if wanted == 0 { 0 } else { self.words[chunk].fetch_and(!wanted, AcqRel) };
+            self.file(chunk, before, before & !wanted);
+            (before & wanted != 0).then_some((chunk, before & wanted))
+        };
+        loop {
+            for set in &self.graded {
+                for chunk in set.members() {
+                    if let Some(taken) = take_from(chunk) {
+                        return taken;
+                    }
+                    set.remove(chunk);
+                    self.file(chunk, 0, 0);
+                }
+            }
+            // The blocks lie in a chunk that a preempted thread has yet to file.
+            let mut chunks = (0..self.words.len()).filter(|&chunk| self.words[chunk].load(Relaxed) != 0);
+            if let Some(taken) = chunks.find_map(take_from) {
+                return taken;
+            }
+        }
+    }
+
+    fn claim(&self, chunk: usize, mask: u64) -> bool {
+        let claimed = self.words[chunk]
+            .fetch_update(AcqRel, Acquire, |free| (free & mask == mask).then_some(free & !mask));
+        claimed.map(|before| self.file(chunk, before, before & !mask)).is_ok()
+    }
+
+    /// Takes reserved blocks that lie side by side, if such a run is at hand.
+    pub fn take_run(&self, blocks: Blocks) -> Option<Address> {
+        if blocks <= CHUNK_BLOCKS.into() {
+            let mut chunks = self.graded.iter().flat_map(|set| set.members().take(RUN_ATTEMPTS));
+            return chunks.find_map(|chunk| {
+                let run = find_run(self.words[chunk].load(Acquire), blocks)?;
+                self.claim(chunk, run).then(|| first_block(chunk, run))
+            });
+        }
+        let needed = blocks.div_ceil(CHUNK_BLOCKS.into()) as usize;
+        let mut streak = 0..0;
+        for chunk in self.graded[EMPTY].members() {
+            streak = if chunk == streak.end { streak.start..chunk + 1 } else { chunk..chunk + 1 };
+            if streak.len() == needed {
+                let start = first_block(streak.start, 1);
+                let claimed =
+                    run_masks(start, blocks).take_while(|&(chunk, mask)| self.claim(chunk, mask)).count();
+                if claimed == needed {
+                    return Some(start);
+                }
+                run_masks(start, blocks).take(claimed).for_each(|(chunk, mask)| self.put_back(chunk, mask));
+                streak.start += claimed + 1;
+            }
+        }
+        None
+    }
+}
+
+/// The words and bits of a run of blocks.
+pub fn run_masks(start: Address, mut blocks: Blocks) -> impl Iterator<Item = (usize, u64)> {
+    let first = locate(start);
+    let mut skipped = Blocks::from(first.bit.trailing_zeros());
+    (first.chunk..).map_while(move |chunk| {
+        let count = blocks.min(Blocks::from(CHUNK_BLOCKS) - skipped);
+        let mask = low_bits(count) << std::mem::take(&mut skipped);
+        blocks -= count;
+        (count > 0).then_some((chunk, mask))
+    })
+}

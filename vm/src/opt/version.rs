@@ -1,0 +1,357 @@
+//! Loop versioning. Tests before an innermost loop make sure that its checks cannot fail; then a copy runs that has
+//! none, and from which the loads that do not change have been moved out. Otherwise the loop runs as it was.
+
+use super::aliases::{Aliases, Parts};
+use super::induction::{self, Affine, Counter};
+use crate::ir::{Access, BlockId, Check, ClassSet, Edge, Exit, Flow, Graph, Op, Value};
+use crate::link::{Binary, Condition, Kind, Type, Unary};
+use crate::runtime::Vm;
+use rustc_hash::{FxHashMap, FxHashSet};
+
+/// In operations: the largest loop, and how much all copies in a method may add.
+const LARGEST_LOOP: usize = 600;
+const BUDGET: usize = 3000;
+
+/// True if the graph has changed.
+pub fn version_loops(vm: &Vm, graph: &mut Graph) -> bool {
+    let flow = Flow::new(graph);
+    let loops = flow.dominators().loops();
+    let headers = loops
+        .iter()
+        .filter(|found| found.is_innermost && !graph[found.blocks[0]].cold)
+        .map(|found| found.blocks[0]);
+    let (mut spent, mut has_changed) = (0, false);
+    for header in headers.collect::<Vec<_>>() {
+        let flow = Flow::new(graph);
+        let Some(found) = flow.dominators().loops().into_iter().find(|found| found.blocks[0] == header)
+        else {
+            continue;
+        };
+        let size = graph.insts_of(&found.blocks).count();
+        spent += size.min(LARGEST_LOOP);
+        if spent > BUDGET {
+            break;
+        }
+        if size <= LARGEST_LOOP && is_worthwhile(graph, &found.blocks) {
+            version(vm, graph, &flow, &found.blocks);
+            has_changed = true;
+        }
+    }
+    has_changed
+}
+
+/// A loop that calls methods on its usual path gains little from a few checks fewer.
+fn is_worthwhile(graph: &Graph, blocks: &[BlockId]) -> bool {
+    let warm: Vec<BlockId> = blocks.iter().copied().filter(|&block| !graph[block].cold).collect();
+    let count =
+        |wanted: fn(Op) -> bool| graph.insts_of(&warm).filter(|&value| wanted(graph[value].op)).count();
+    let gains = count(|op| {
+        matches!(
+            op,
+            Op::Check(_)
+                | Op::Initialize(_)
+                | Op::Load(_)
+                | Op::ArrayLength
+                | Op::LoadElement(..)
+                | Op::StoreElement(..)
+        )
+    });
+    gains > 8 * count(|op| matches!(op, Op::Call(_) | Op::CallVirtual(..)))
+}
+
+fn version(vm: &Vm, graph: &mut Graph, flow: &Flow, blocks: &[BlockId]) {
+    let header = blocks[0];
+    let mut copied = FxHashMap::default();
+    let fallback = graph.copy_blocks(None, blocks, &mut copied);
+    fallback.iter().for_each(|&block| graph.blocks[block].cold = true);
+    let preheader = graph.new_block(false);
+    let types: Vec<Type> = graph[header].params.iter().map(|&parameter| graph[parameter].ty).collect();
+    let entering = Edge {
+        target: header,
+        args: types.into_iter().map(|ty| graph.add_parameter(preheader, ty)).collect(),
+    };
+    for &(from, place) in flow.incoming[header].iter().filter(|edge| !blocks.contains(&edge.0)) {
+        graph.blocks[from].exit.edges[place].target = preheader;
+    }
+    let mut hoister = Hoister {
+        vm,
+        variant: copied.keys().copied().collect(),
+        graph,
+        tail: preheader,
+        fallback: Edge { target: fallback[0], args: entering.args.clone() },
+        aliases: Aliases::default(),
+        hoisted: FxHashSet::default(),
+    };
+    hoister.hoist_invariants(blocks);
+    hoister.remove_bounds_checks(flow, blocks);
+    let (tail, hoisted) = (hoister.tail, hoister.hoisted);
+    graph.blocks[tail].exit = Exit::jump(entering);
+    for &block in blocks {
+        graph.blocks[block].insts.retain(|value| !hoisted.contains(value));
+    }
+    // What follows the loop may now get its values from either copy.
+    let after: Vec<BlockId> = flow.order.iter().copied().filter(|block| !blocks.contains(block)).collect();
+    let mut escaping: Vec<Value> = graph.uses_in(&after).filter(|value| copied.contains_key(value)).collect();
+    escaping.sort();
+    escaping.dedup();
+    let definers: Vec<BlockId> = (preheader.0..graph.blocks.len() as u32)
+        .map(BlockId)
+        .chain(blocks.iter().copied())
+        .chain(fallback)
+        .collect();
+    merge_definitions(graph, &definers, &after, escaping.into_iter().map(|value| (value, copied[&value])));
+    super::tidy::drop_needless_handlers(vm, graph);
+    graph.promote_variables();
+}
+
+/// Makes the uses in `users` of the first of each pair take whichever of the two was defined last.
+fn merge_definitions(
+    graph: &mut Graph,
+    definers: &[BlockId],
+    users: &[BlockId],
+    pairs: impl Iterator<Item = (Value, Value)>,
+) {
+    let mut variables = FxHashMap::default();
+    for (value, copy) in pairs {
+        let variable = graph.new_variable(graph[value].ty);
+        variables.extend([(value, variable), (copy, variable)]);
+    }
+    for &block in definers {
+        for value in graph[block].params.iter().chain(&graph[block].insts).copied().collect::<Vec<_>>() {
+            if let Some(&variable) = variables.get(&value) {
+                graph.append(block, Op::SetVariable(variable), &[value], Type::Void);
+            }
+        }
+    }
+    for &block in users {
+        let read = |graph: &mut Graph, value: Value| {
+            variables.get(&value).map_or(value, |&variable| {
+                graph.append(block, Op::GetVariable(variable), &[], graph[value].ty)
+            })
+        };
+        for value in std::mem::take(&mut graph.blocks[block].insts) {
+            for index in 0..graph[value].args.len() {
+                graph.insts[value].args[index] = read(graph, graph[value].args[index]);
+            }
+            graph.blocks[block].insts.push(value);
+        }
+        let mut exit = std::mem::take(&mut graph.blocks[block].exit);
+        exit.values_mut().for_each(|value| *value = read(graph, *value));
+        graph.blocks[block].exit = exit;
+    }
+}
+
+struct Hoister<'a> {
+    vm: &'a Vm,
+    graph: &'a mut Graph,
+    /// The end of the chain of tests before the loop.
+    tail: BlockId,
+    fallback: Edge,
+    aliases: Aliases,
+    /// The values that the loop still defines.
+    variant: FxHashSet<Value>,
+    hoisted: FxHashSet<Value>,
+}
+
+impl Hoister<'_> {
+    fn add(&mut self, op: Op, args: &[Value], ty: Type) -> Value {
+        self.graph.append(self.tail, op, args, ty)
+    }
+
+    fn require(&mut self, op: Op, args: &[Value]) {
+        let (condition, next) = (self.add(op, args, Type::Int), self.graph.new_block(false));
+        self.graph.blocks[self.tail].exit = Exit::branch(condition, Edge::to(next), self.fallback.clone());
+        self.tail = next;
+    }
+
+    fn require_against(&mut self, value: Value, condition: Condition, bits: i64) {
+        let constant = self.graph.constant(self.graph[value].ty, bits);
+        self.require(Op::Compare(condition), &[value, constant]);
+    }
+
+    /// A load may have been safe only by a test within the loop, so each gets its own. Most of those fold away.
+    fn require_class(&mut self, object: Value, set: ClassSet) {
+        self.require(Op::Is { set, maybe_null: true }, &[object]);
+    }
+
+    /// Requires the indices from `first` to `last`, two `long`s, to be in an array that is in one piece.
+    fn require_range(&mut self, array: Value, kind: Option<Kind>, first: Value, last: Value) {
+        self.require_class(array, ClassSet::Arrays(kind));
+        let length = self.add(Op::DirectLength, &[array], Type::Int);
+        let length = self.widen(length);
+        self.require_against(first, Condition::GreaterOrEqual, 0);
+        self.require(Op::Compare(Condition::Less), &[last, length]);
+    }
+
+    fn widen(&mut self, value: Value) -> Value {
+        self.add(Op::Unary(Unary::Convert(Type::Long)), &[value], Type::Long)
+    }
+
+    fn with_constant(&mut self, op: Binary, value: Value, constant: i64) -> Value {
+        let constant = self.graph.constant(Type::Long, constant);
+        self.add(Op::Binary(op), &[value, constant], Type::Long)
+    }
+
+    fn warm_insts(&self, blocks: &[BlockId]) -> Vec<(BlockId, Value)> {
+        let warm = blocks.iter().filter(|&&block| !self.graph[block].cold);
+        warm.flat_map(|&block| self.graph[block].insts.iter().map(move |&value| (block, value))).collect()
+    }
+
+    fn hoist_invariants(&mut self, blocks: &[BlockId]) {
+        for (_, value) in self.warm_insts(blocks) {
+            if let Op::Initialize(class) = self.graph[value].op {
+                self.require(Op::IsInitialized(class), &[]);
+                self.graph.remove(value);
+            }
+        }
+        let changed: Parts = blocks
+            .iter()
+            .fold(0, |parts, &block| parts | self.aliases.changed_in(self.vm, self.graph, block));
+        for (_, value) in self.warm_insts(blocks) {
+            if self.graph[value].args.iter().any(|arg| self.variant.contains(arg)) {
+                continue;
+            }
+            if let Op::Check(check) = self.graph[value].op {
+                self.hoist_check(value, check);
+            } else if self.make_safe(value, changed) {
+                self.graph.blocks[self.tail].insts.push(value);
+                self.variant.remove(&value);
+                self.hoisted.insert(value);
+            }
+        }
+    }
+
+    fn hoist_check(&mut self, value: Value, check: Check) {
+        let first = self.graph[value].args[0];
+        match check {
+            Check::NotNull | Check::NotZero => self.require_against(first, Condition::NotEqual, 0),
+            Check::NotNegative => self.require_against(first, Condition::GreaterOrEqual, 0),
+            Check::Cast { class, .. } | Check::Receiver(class) => {
+                self.require_class(first, ClassSet::Subtypes(class))
+            }
+            Check::Bounds => {
+                let index = self.widen(self.graph[value].args[1]);
+                self.require_range(first, None, index, index);
+            }
+            _ => return,
+        }
+        self.graph.remove(value);
+    }
+
+    /// Adds the tests under which an operation with invariant operands can run before the loop. False if it cannot.
+    fn make_safe(&mut self, value: Value, changed: Parts) -> bool {
+        let (op, ty, args) = (self.graph[value].op, self.graph[value].ty, self.graph[value].args.clone());
+        let is_unchanged = self.aliases.part(self.vm, op).is_some_and(|part| changed & 1 << part == 0);
+        match op {
+            Op::Binary(Binary::Divide | Binary::Remainder) if matches!(ty, Type::Int | Type::Long) => {
+                self.require_against(args[1], Condition::NotEqual, 0)
+            }
+            Op::Unary(_) | Op::Binary(_) | Op::Compare(_) | Op::Select => {}
+            Op::Is { set, .. } => self.graph.insts[value].op = Op::Is { set, maybe_null: true },
+            Op::ArrayLength => self.require_class(args[0], ClassSet::Arrays(None)),
+            Op::Load(field) if is_unchanged => {
+                let field = &self.vm.world().fields[field];
+                if !field.is_static() {
+                    self.require_class(args[0], ClassSet::Subtypes(field.class));
+                }
+            }
+            Op::LoadElement(kind, _) if is_unchanged => {
+                let index = self.widen(args[1]);
+                self.require_range(args[0], Some(kind), index, index);
+                self.graph.insts[value].op = Op::LoadElement(kind, Access::Direct);
+            }
+            _ => return false,
+        }
+        true
+    }
+
+    fn find_counter(&self, flow: &Flow, blocks: &[BlockId]) -> Option<Counter> {
+        let dominators = flow.dominators();
+        let backward = || flow.incoming[blocks[0]].iter().filter(|edge| blocks.contains(&edge.0));
+        let passed_back = |position: usize| {
+            let mut passed =
+                backward().map(|&(from, place)| self.graph[from].exit.edges[place].args[position]);
+            passed.next().filter(|&first| passed.all(|other| other == first))
+        };
+        let counters = blocks.iter().filter_map(|&test| {
+            induction::counter(self.graph, blocks, test, passed_back, |value| !self.variant.contains(&value))
+        });
+        // Every way round the loop must pass the test, or the counter could run on and overflow.
+        counters.into_iter().find(|counter| {
+            flow.incoming[counter.guarded].len() == 1
+                && backward().all(|edge| dominators.dominates(counter.guarded, edge.0))
+        })
+    }
+
+    /// The least and the greatest value that a counter has where it is guarded, as `long`s.
+    fn counter_range(&mut self, counter: &Counter) -> [Value; 2] {
+        let (start, bound, step) = (
+            self.widen(self.fallback.args[counter.position]),
+            self.widen(counter.bound),
+            self.widen(counter.step),
+        );
+        let direction = if counter.rises() { 1 } else { -1 };
+        let is_strict = matches!(counter.relation, Condition::Less | Condition::Greater);
+        let end = self.with_constant(Binary::Add, bound, -counter.offset - direction * i64::from(is_strict));
+        self.require_against(step, if counter.rises() { Condition::Greater } else { Condition::Less }, 0);
+        // Neither the counter nor the sum that is tested may wrap round, at the start or one step past the end.
+        let past_end = self.add(Op::Binary(Binary::Add), &[end, step], Type::Long);
+        let (least, most) =
+            (i64::from(i32::MIN) + (-counter.offset).max(0), i64::from(i32::MAX) - counter.offset.max(0));
+        for extreme in [past_end].into_iter().chain((counter.offset != 0).then_some(start)) {
+            self.require_against(extreme, Condition::GreaterOrEqual, least);
+            self.require_against(extreme, Condition::LessOrEqual, most);
+        }
+        if counter.rises() { [start, end] } else { [end, start] }
+    }
+
+    fn remove_bounds_checks(&mut self, flow: &Flow, blocks: &[BlockId]) {
+        let (dominators, counter) = (flow.dominators(), self.find_counter(flow, blocks));
+        let latches: Vec<BlockId> =
+            flow.incoming[blocks[0]].iter().map(|edge| edge.0).filter(|from| blocks.contains(from)).collect();
+        let (mut range, mut proven) = (None, FxHashSet::default());
+        for (block, value) in self.warm_insts(blocks) {
+            let direct = match self.graph[value].op {
+                Op::Check(Check::Bounds) => Op::Removed,
+                Op::LoadElement(kind, Access::MaybeTree) => Op::LoadElement(kind, Access::Direct),
+                Op::StoreElement(kind, Access::MaybeTree, freshness) => {
+                    Op::StoreElement(kind, Access::Direct, freshness)
+                }
+                _ => continue,
+            };
+            let (array, index) = (self.graph[value].args[0], self.graph[value].args[1]);
+            let is_invariant = |value: Value| !self.variant.contains(&value);
+            let guarded = counter.as_ref().filter(|counter| dominators.dominates(counter.guarded, block));
+            let affine = guarded.and_then(|counter| {
+                Some((counter, Affine::of(self.graph, index, counter.value, &is_invariant)?))
+            });
+            // An access such as `a[i - 1]` under a condition may be out of range where that does not hold.
+            let always_runs = latches.iter().all(|&latch| dominators.dominates(block, latch));
+            match affine.filter(|(counter, _)| always_runs || index == counter.value) {
+                _ if !is_invariant(array) => continue,
+                _ if is_invariant(index) => {
+                    let index = self.widen(index);
+                    self.require_range(array, None, index, index);
+                }
+                Some((counter, affine)) if proven.insert((array, index)) => {
+                    let range = *range.get_or_insert_with(|| self.counter_range(counter));
+                    let [one, other] = range.map(|at| self.evaluate(&affine, at));
+                    let (first, last) = if affine.factor >= 0 { (one, other) } else { (other, one) };
+                    self.require_range(array, None, first, last);
+                }
+                Some(_) => {}
+                None => continue,
+            }
+            if direct == Op::Removed { self.graph.remove(value) } else { self.graph.insts[value].op = direct }
+        }
+    }
+
+    fn evaluate(&mut self, affine: &Affine, counter: Value) -> Value {
+        let multiple = self.with_constant(Binary::Multiply, counter, affine.factor);
+        affine.terms.iter().fold(multiple, |sum, &(factor, term)| {
+            let term = self.widen(term);
+            let term = self.with_constant(Binary::Multiply, term, factor);
+            self.add(Op::Binary(Binary::Add), &[sum, term], Type::Long)
+        })
+    }
+}

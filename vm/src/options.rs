@@ -1,0 +1,167 @@
+//! How a program is to be run.
+
+use std::path::PathBuf;
+use std::time::Duration;
+
+/// A size in bytes.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, PartialOrd, Ord)]
+pub struct Bytes(pub u64);
+
+/// A SCHED_FIFO priority. 0 stands for SCHED_OTHER, below all of them.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
+pub struct Priority(pub u8);
+
+impl Priority {
+    /// The priority of a plain thread.
+    pub const PLAIN: Priority = Priority(0);
+    /// The highest priority that a program or the collector may have.
+    pub const MAX: Priority = Priority(90);
+}
+
+/// When the collector runs.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
+#[non_exhaustive]
+pub enum Schedule {
+    /// At its own priority, paced by the clock and by the threads below it.
+    #[default]
+    Time,
+    /// Below the real-time threads until its promotion time, and at its own priority from then on.
+    DualPriority,
+}
+
+/// The collector's settings. What is `None` is found by measurement or has a default.
+#[derive(Clone, Debug)]
+#[non_exhaustive]
+pub struct CollectorOptions {
+    pub schedule: Schedule,
+    pub priority: Priority,
+    /// The time from one search for cycles to the next.
+    pub period: Option<Duration>,
+    /// How long after the start of its period a dual-priority collector is promoted.
+    pub promotion: Option<Duration>,
+    /// The free memory below which the collector runs at once.
+    pub reserve: Option<Bytes>,
+    /// The most that the live data will grow to; non-critical allocation leaves room for it.
+    pub max_live: Option<Bytes>,
+    /// Collect at every chance, poison freed memory and verify the heap.
+    pub stress: bool,
+}
+
+impl Default for CollectorOptions {
+    fn default() -> Self {
+        CollectorOptions {
+            schedule: Schedule::Time,
+            priority: Priority(10),
+            period: None,
+            promotion: None,
+            reserve: None,
+            max_live: None,
+            stress: false,
+        }
+    }
+}
+
+/// A file or device that `RawMemoryAccess` can reach by name.
+#[derive(Clone, Debug)]
+pub struct RawWindow {
+    pub name: String,
+    pub path: PathBuf,
+    /// By default, the rest of the file.
+    pub size: Option<Bytes>,
+    pub offset: Bytes,
+}
+
+/// Everything about a run but the program. Start from `Options::default()`.
+#[derive(Clone, Debug, Default)]
+#[non_exhaustive]
+pub struct Options {
+    /// The arguments of `main`.
+    pub arguments: Vec<String>,
+    /// System properties, which override the usual ones.
+    pub properties: Vec<(String, String)>,
+    /// Whether `assert` statements run.
+    pub assertions: bool,
+    /// A fixed heap, resident before `main`. Without it the heap grows, up to 256M.
+    pub heap: Option<Bytes>,
+    /// A fixed size for the program's immortal memory. Without it that grows too.
+    pub immortal: Option<Bytes>,
+    /// The default size of a thread's stack.
+    pub stack: Option<Bytes>,
+    pub collector: CollectorOptions,
+    pub raw_memory: Vec<RawWindow>,
+    /// Ends the run after this long, with exit status 0.
+    pub stop_after: Option<Duration>,
+    /// The CPUs that the run is confined to.
+    pub cpus: Option<Vec<usize>>,
+    /// Refuse to run without the rights to SCHED_FIFO and to lock memory.
+    pub require_real_time: bool,
+    /// Run on one virtual CPU, in virtual time.
+    pub simulate: bool,
+    /// Varies where simulated threads are preempted.
+    pub seed: Option<u64>,
+    /// Compile without optimisation.
+    pub unoptimised: bool,
+    /// Record the events for a trace or a report, and not just totals.
+    pub record_events: bool,
+    /// Write the map that `perf` needs to name compiled methods.
+    pub perf_map: bool,
+    /// Print the optimised form of each method whose name contains this text.
+    pub print_ir: Option<String>,
+}
+
+/// The largest heap: references take 32 bits, and the other areas need addresses too.
+pub(crate) const MAX_HEAP: Bytes = Bytes(2047 << 20);
+pub(crate) const MIN_HEAP: Bytes = Bytes(2 << 10);
+pub(crate) const DEFAULT_HEAP: Bytes = Bytes(256 << 20);
+pub(crate) const MAX_IMMORTAL: Bytes = Bytes(512 << 20);
+const MIN_STACK: Bytes = Bytes(16 << 10);
+pub(crate) const MAX_STACK: Bytes = Bytes(1 << 30);
+
+impl Options {
+    /// Says why these options cannot be followed, if so. [`crate::run`] checks this too.
+    pub fn check(&self) -> Result<(), String> {
+        let within = |option: &str, size: Option<Bytes>, least: Bytes, most: Bytes| match size {
+            Some(size) if size < least || size > most => {
+                Err(format!("{option} is {} bytes, but must be from {} to {}", size.0, least.0, most.0))
+            }
+            _ => Ok(()),
+        };
+        within("--heap", self.heap, MIN_HEAP, MAX_HEAP)?;
+        within("--immortal", self.immortal, Bytes(16 << 10), MAX_IMMORTAL)?;
+        within("-Xss", self.stack, MIN_STACK, MAX_STACK)?;
+        if self.seed.is_some() && !self.simulate {
+            return Err("--seed needs --simulate".into());
+        }
+        if self.simulate && self.require_real_time {
+            return Err("--simulate runs in virtual time, so --require-rt contradicts it".into());
+        }
+        if self.simulate && self.cpus.as_ref().is_some_and(|cpus| cpus.len() > 1) {
+            return Err("--simulate has one virtual CPU, so --cpus cannot name several".into());
+        }
+        self.collector.check(self.heap.unwrap_or(DEFAULT_HEAP))
+    }
+}
+
+impl CollectorOptions {
+    fn check(&self, heap: Bytes) -> Result<(), String> {
+        if self.priority == Priority::PLAIN || self.priority > Priority::MAX {
+            return Err(format!("--gc-priority is {}, but must be from 1 to 90", self.priority.0));
+        }
+        for (option, size) in [("--gc-reserve", self.reserve), ("--max-live", self.max_live)] {
+            if let Some(size) = size.filter(|&size| size > heap) {
+                return Err(format!("{option} is {} bytes, more than the heap's {}", size.0, heap.0));
+            }
+        }
+        if self.period.is_some_and(|period| period.is_zero()) {
+            return Err("--gc-period must be longer than zero".into());
+        }
+        match (self.schedule, self.period, self.promotion) {
+            (Schedule::Time, _, Some(_)) => Err("--gc-promotion needs --gc-schedule dual-priority".into()),
+            (Schedule::DualPriority, None, _) => Err("--gc-schedule dual-priority needs --gc-period".into()),
+            (_, Some(period), Some(promotion)) if promotion > period => Err(format!(
+                "--gc-promotion ({promotion:?}) is later than the end of --gc-period ({period:?})"
+            )),
+            _ => Ok(()),
+        }
+    }
+}

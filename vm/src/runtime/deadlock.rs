@@ -1,0 +1,52 @@
+//! Watches a simulation: records who has the CPU, and explains a run that cannot go on.
+
+use super::{Vm, signals};
+use crate::platform::simulated::Observer;
+use crate::platform::{Instant, TaskId};
+use crate::threads::{Thread, WaitState};
+use std::sync::atomic::Ordering::SeqCst;
+
+impl Observer for Vm {
+    fn switched(&self, from: Option<TaskId>, to: Option<TaskId>, now: Instant) {
+        self.recorder.note_switch(self, from, to, now);
+    }
+
+    fn stalled(&self, cycle: bool) -> bool {
+        if cycle || self.options.stop_after.is_none() && !signals::program_catches_signals() {
+            self.ending.deadlocked.store(true, SeqCst);
+            signals::wake_supervisor();
+            return false;
+        }
+        self.options.stop_after.is_some()
+    }
+}
+
+/// Names each thread that waits without a time limit, and the monitor that it waits for.
+pub fn describe(vm: &Vm) -> String {
+    let name = |thread: &Thread| thread.account.with(|account| format!("\"{}\"", account.totals.name));
+    let mut text = String::from("deadlock");
+    for thread in vm.threads.all().filter(|thread| thread.is_alive()) {
+        let object = thread.awaited_monitor();
+        let monitor = || {
+            format!("{}@{:x}", vm.world().classes[vm.class_of(object)].java_name(), object.identity_hash())
+        };
+        let wait = match thread.wait_state() {
+            WaitState::Blocked => {
+                let owner = vm
+                    .monitors
+                    .owner(vm, object)
+                    .and_then(|task| vm.threads.all().find(|owner| owner.task() == task));
+                format!(
+                    "waits for the monitor of {}, which {} holds",
+                    monitor(),
+                    owner.map_or("an ended thread".into(), name)
+                )
+            }
+            WaitState::Waiting if !object.is_null() => format!("waits for a notification on {}", monitor()),
+            WaitState::Waiting => "waits for another thread".into(),
+            WaitState::Running | WaitState::TimedWaiting => continue,
+        };
+        text += &format!("\n  thread {} {wait}", name(thread));
+    }
+    text
+}

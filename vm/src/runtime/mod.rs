@@ -1,0 +1,168 @@
+//! What a running program needs besides its threads and its memory areas.
+
+mod allocation;
+pub mod code_map;
+mod console;
+mod deadlock;
+mod ending;
+mod failures;
+pub mod image;
+mod non_critical;
+mod recorder;
+mod references;
+mod signals;
+pub mod slow_paths;
+pub mod strings;
+
+pub use allocation::Budgets;
+pub use console::Stream;
+pub use ending::Cause;
+pub use failures::{Failures, Thrown};
+pub use non_critical::{Criticality, Spacing};
+pub use recorder::Account;
+pub use references::CopyStatus;
+pub use signals::{await_signal, catch_signal};
+
+use crate::link::effects::CallGraph;
+use crate::link::layout::Layout;
+use crate::link::{ClassId, Linked, World, link};
+use crate::memory::{Memory, ObjectRef, arena};
+use crate::natives::Natives;
+use crate::natives::raw_memory::Window;
+use crate::platform::simulated::{FUEL, Simulated};
+use crate::platform::{self, rights};
+use crate::threads::{Monitors, Registry};
+use crate::{Error, Options, Priority, Program};
+use code_map::CodeMap;
+use console::Console;
+use ending::Ending;
+use image::Image;
+use recorder::Recorder;
+use std::sync::OnceLock;
+use std::sync::atomic::AtomicBool;
+use std::sync::atomic::Ordering::{Relaxed, SeqCst};
+use std::time::Duration;
+
+/// One program and its run. It lasts as long as the process.
+pub struct Vm {
+    pub options: Options,
+    pub linked: Linked,
+    pub layout: Layout,
+    pub calls: CallGraph,
+    pub natives: Natives,
+    pub memory: Memory,
+    pub image: Image,
+    pub threads: Registry,
+    pub monitors: Monitors,
+    pub console: Console,
+    pub recorder: Recorder,
+    pub ending: Ending,
+    pub windows: Vec<Window>,
+    /// What `Vm.launchString` reads: arguments, properties and environment.
+    pub launch_lists: [Vec<String>; 3],
+    pub epoch_offset_nanos: i64,
+    pub processors: usize,
+    pub monitor_hooks_enabled: AtomicBool,
+    simulation: Option<&'static Simulated>,
+    /// Why the program cannot have real-time behaviour, once that has been looked into.
+    lack_of_rights: OnceLock<Option<String>>,
+    is_real_time: AtomicBool,
+    code: OnceLock<CodeMap>,
+}
+
+impl Vm {
+    /// Links a program and lays out its memory.
+    pub fn prepare(program: &Program, options: &Options) -> Result<&'static Vm, Error> {
+        static HAS_RUN: AtomicBool = AtomicBool::new(false);
+        if let Some(cpus) = &options.cpus {
+            rights::confine(cpus).map_err(Error::Options)?;
+        }
+        let windows =
+            options.raw_memory.iter().map(Window::map).collect::<Result<_, _>>().map_err(Error::Options)?;
+        let linked = link(program).map_err(Error::Link)?;
+        let natives = Natives::bind(&linked.world).map_err(Error::Link)?;
+        if HAS_RUN.swap(true, SeqCst) {
+            return Err(Error::System("a process can run only one Java program".into()));
+        }
+        let simulation = options.simulate.then(|| &*Box::leak(Box::new(Simulated::new(options.seed))));
+        simulation.inspect(|&simulation| platform::install(simulation));
+        let refused = |error: std::io::Error| {
+            Error::System(format!("the system refuses the memory for the program's areas: {error}"))
+        };
+        let layout = Layout::new(&linked.world);
+        let memory = Memory::new(layout.shapes.clone(), options).map_err(refused)?;
+        let image = Image::new(&linked.world, &layout, &memory)
+            .ok_or_else(|| refused(std::io::ErrorKind::OutOfMemory.into()))?;
+        let vm: &'static Vm = Box::leak(Box::new(Vm {
+            options: options.clone(),
+            calls: CallGraph::new(&linked, |method| natives.effects(method)),
+            linked,
+            layout,
+            natives,
+            memory,
+            image,
+            threads: Registry::new(),
+            monitors: Monitors::new().map_err(refused)?,
+            console: Console::new(options.simulate).map_err(refused)?,
+            recorder: Recorder::new(options.record_events),
+            ending: Ending::default(),
+            windows,
+            launch_lists: crate::natives::launch_lists(options),
+            epoch_offset_nanos: crate::natives::epoch_offset_nanos(options),
+            processors: if options.simulate { 1 } else { rights::usable_cpus() },
+            monitor_hooks_enabled: AtomicBool::new(false),
+            simulation,
+            lack_of_rights: OnceLock::new(),
+            is_real_time: AtomicBool::new(false),
+            code: OnceLock::new(),
+        }));
+        crate::opt::initialize_ahead(vm);
+        Ok(vm)
+    }
+
+    pub fn world(&self) -> &World {
+        &self.linked.world
+    }
+
+    pub fn code(&self) -> &CodeMap {
+        self.code.get().expect("threads start after compilation")
+    }
+
+    pub fn class_of(&self, object: ObjectRef) -> ClassId {
+        self.memory.shape_of(object).class
+    }
+
+    /// Lets virtual time pass for work that a native has done. The next poll finds it gone.
+    pub fn spend(&self, work: Duration) {
+        if self.options.simulate {
+            FUEL.fetch_sub(work.as_nanos() as i64, Relaxed);
+        }
+    }
+
+    fn claim_real_time(&self) -> Option<&str> {
+        self.lack_of_rights.get_or_init(|| rights::claim_real_time().err()).as_deref()
+    }
+
+    /// Prepares for a thread of this priority. The first real-time thread makes all memory resident.
+    pub fn expect_priority(&self, priority: Priority) {
+        if priority > Priority::PLAIN && !self.is_real_time.swap(true, SeqCst) && !self.options.simulate {
+            if let Some(lack) = self.claim_real_time() {
+                self.console.tell(self, &format!("warning: {lack}"));
+            }
+            arena::require_residence();
+            self.memory.immortal.make_resident();
+            self.ending.raise_supervisor();
+        }
+        let heap = &self.memory.heap;
+        if heap.pacer.is_urgent(priority) {
+            heap.pacer.expect_urgent_thread(heap);
+        }
+    }
+
+    /// Counts one thread or handler fewer that keeps the run going.
+    pub fn let_go(&self) {
+        if self.threads.remove_keeper() {
+            self.ending.request(Cause::Completion);
+        }
+    }
+}

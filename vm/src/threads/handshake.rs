@@ -1,0 +1,125 @@
+//! How the collector meets one thread at a time.
+//!
+//! A thread holds its run lock unless it is blocked. The collector does a blocked thread's part itself, under that
+//! lock. It asks a running thread to do its own at the next poll, and waits on the lock if the thread is slow to
+//! answer, which lends a preempted thread the collector's priority.
+
+use super::{POLL, Thread};
+use crate::memory::heap::collector::{Activity, Mutators};
+use crate::platform::{platform, sleep_for_ever, sleep_until};
+use crate::runtime::{Thrown, Vm};
+use std::sync::atomic::Ordering::SeqCst;
+use std::time::Duration;
+
+/// How long the collector spins for a running thread's answer, and how long it then waits before it looks again.
+const SPIN: Duration = Duration::from_micros(20);
+const RECHECK: Duration = Duration::from_micros(200);
+
+impl Thread {
+    /// Runs something that may block. It must not touch objects that the thread's frames do not keep alive.
+    pub fn blocking<R>(&self, body: impl FnOnce() -> R) -> R {
+        self.run_lock.release();
+        let result = body();
+        self.run_lock.acquire();
+        self.stop_if_halted();
+        result
+    }
+
+    pub(super) fn stop_if_halted(&self) {
+        if self.vm.ending.is_halted() {
+            self.vm.recorder.note_page_faults(self);
+            self.run_lock.release();
+            sleep_for_ever();
+        }
+    }
+
+    pub fn request_poll(&self) {
+        self.limit.store(POLL, SeqCst);
+    }
+
+    /// Answers whatever made a loop's or a method's poll fail.
+    pub fn poll(&self) {
+        self.limit.store(self.stack_limit.get(), SeqCst);
+        self.shake_hands();
+        if self.vm.options.simulate || self.run_lock.has_waiters() {
+            self.blocking(|| platform().charge(Duration::ZERO));
+        }
+        self.stop_if_halted();
+    }
+
+    /// As [`Thread::poll`], at the entry of a method whose frame ends at `stack_pointer`.
+    pub fn check_stack(&self, stack_pointer: usize) -> Result<(), Thrown> {
+        if stack_pointer < self.stack_limit.get() {
+            return Err(self.stack_overflow());
+        }
+        self.poll();
+        Ok(())
+    }
+
+    /// The caller holds the thread's run lock.
+    fn shake_hands(&self) {
+        self.vm.memory.heap.shake_hands(&self.mutator, |visit| {
+            visit(self.exception.get());
+            visit(self.held.get());
+            self.frames().for_each(|frame| frame.roots().for_each(&mut *visit));
+        });
+    }
+
+    fn is_awaited(&self) -> bool {
+        self.attached.load(SeqCst) && self.vm.memory.heap.awaits(&self.mutator)
+    }
+
+    /// Does the thread's part if `lock` gets its run lock. True if nothing more is needed of the thread.
+    fn meet(&self, lock: impl FnOnce() -> bool) -> bool {
+        if self.is_awaited() && lock() {
+            if self.is_awaited() {
+                self.shake_hands();
+            }
+            self.run_lock.release();
+        }
+        !self.is_awaited()
+    }
+
+    fn meet_if_blocked(&self) -> bool {
+        self.meet(|| self.run_lock.try_acquire())
+    }
+}
+
+/// All threads, as the collector sees them.
+pub struct World(pub &'static Vm);
+
+impl Mutators for World {
+    fn handshake(&self) {
+        let (threads, pacer) = (&self.0.threads, &self.0.memory.heap.pacer);
+        for thread in threads.all() {
+            if !thread.meet_if_blocked() && !pacer.is_urgent(thread.priority()) {
+                thread.request_poll();
+            }
+        }
+        let began = platform().now();
+        for thread in threads.all().filter(|thread| thread.is_awaited()) {
+            // A thread above the collector is left alone until its release ends, unless that takes too long.
+            let is_spared = || pacer.is_urgent(thread.priority()) && !pacer.has_waiters();
+            while platform().is_parallel() && is_spared() && platform().now() < began + pacer.patience() {
+                if thread.meet_if_blocked() {
+                    break;
+                }
+                sleep_until(platform().now() + RECHECK / 4);
+            }
+            let spin_end = platform().now() + SPIN;
+            while !thread.meet_if_blocked() {
+                if thread.limit.load(SeqCst) != POLL {
+                    thread.request_poll();
+                }
+                if !platform().is_parallel() || platform().now() >= spin_end {
+                    thread.meet(|| thread.run_lock.acquire_within(RECHECK));
+                }
+            }
+        }
+        platform().charge(Duration::from_nanos(500));
+    }
+
+    fn note(&self, activity: Activity) {
+        self.0.recorder.note_collector(self.0, activity);
+    }
+}

@@ -1,0 +1,127 @@
+//! Java threads: their state, their life, their monitors, and their meetings with the collector.
+
+mod handshake;
+mod life;
+mod monitors;
+mod registry;
+mod waiting;
+
+pub use handshake::World;
+pub use life::Blueprint;
+pub use monitors::Monitors;
+pub use registry::{Handle, Registry};
+pub use waiting::WaitState;
+
+use crate::Priority;
+use crate::memory::heap::Mutator;
+use crate::memory::{Area, ObjectRef, Region, ScopeStack};
+use crate::owned::Owned;
+use crate::platform::{Lock, Locked, TaskId};
+use crate::runtime::{Account, Budgets, Criticality, Failures, Spacing, Vm};
+use std::sync::atomic::Ordering::{Relaxed, SeqCst};
+use std::sync::atomic::{AtomicBool, AtomicU8, AtomicU16, AtomicU32, AtomicUsize};
+
+/// The value of [`Thread::limit`] that fails both a method's stack check and a loop's poll.
+const POLL: usize = usize::MAX;
+/// The bit that a reference into the heap has.
+const HEAP_BIT: u32 = 1 << 31;
+
+/// One of the VM's places for a thread. Compiled code finds its own in the pinned register.
+pub struct Thread {
+    /// The lowest stack address for Java's frames, or [`POLL`].
+    pub limit: AtomicUsize,
+    /// The frame and the site at which compiled code last called the VM.
+    pub exit_frame: Owned<usize>,
+    pub exit_site: Owned<u64>,
+    /// What a slow path returns.
+    pub result: Owned<u64>,
+    /// What is being thrown, and otherwise null.
+    pub exception: Owned<ObjectRef>,
+    pub criticality: Owned<Criticality>,
+    /// [`HEAP_BIT`] for a thread that may not see the heap.
+    pub no_heap: Owned<u32>,
+    /// The region that invocation barriers act on.
+    pub recycler: Owned<u32>,
+    /// What the header of an object holds while the thread has its monitor. It is one more than the thread's slot.
+    pub lock_id: u16,
+    pub transfer_pending: AtomicBool,
+    pub mutator: Mutator,
+
+    pub vm: &'static Vm,
+    /// The `java.lang.Thread`, which has a root count.
+    pub object: Owned<ObjectRef>,
+    /// An object that only a native holds.
+    pub held: Owned<ObjectRef>,
+    pub scopes: ScopeStack,
+    pub area: Owned<Area>,
+    pub budgets: Owned<Budgets>,
+    pub spacing: Owned<Spacing>,
+    pub failures: Failures,
+    pub in_monitor_hook: Owned<bool>,
+    pub account: Locked<Account>,
+    /// The thread's place in the record of the run.
+    pub number: AtomicU32,
+    pub slow_allocations: Owned<u64>,
+
+    /// Held while the thread may touch objects.
+    run_lock: Lock,
+    /// The collector must shake hands with the thread.
+    attached: AtomicBool,
+    stack_limit: Owned<usize>,
+    empty_region: &'static Region,
+    /// Orders a thread's start and end with the calls that name it by its handle.
+    life: Locked<life::Life>,
+    /// Odd from the thread's creation to its end. A handle holds one such value.
+    generation: AtomicU32,
+    task: AtomicU32,
+    priority: AtomicU8,
+    waiting: waiting::Waiting,
+    /// The next thread in a monitor's wait set, by its lock id.
+    next_waiter: AtomicU16,
+}
+
+impl Thread {
+    pub fn priority(&self) -> Priority {
+        Priority(self.priority.load(Relaxed))
+    }
+
+    pub fn task(&self) -> TaskId {
+        TaskId(self.task.load(SeqCst))
+    }
+
+    /// Returns whether the checks were on.
+    pub fn set_no_heap(&self, no_heap: bool) -> bool {
+        self.no_heap.replace(if no_heap { HEAP_BIT } else { 0 }) != 0
+    }
+
+    /// Whether the no-heap rule lets the thread have this reference.
+    pub fn may_see(&self, object: ObjectRef) -> bool {
+        object.bits() & self.no_heap.get() == 0
+    }
+
+    /// Makes the top of the scope stack the area that allocates.
+    pub fn follow_scope_stack(&self) {
+        let area = self.scopes.current();
+        self.area.set(area);
+        self.recycler.set(
+            area.scope().filter(|scope| scope.is_recycling()).unwrap_or(self.empty_region).address().bits(),
+        );
+        self.mutator.limit.set(0);
+    }
+
+    /// Counts one user of a scope fewer. True if that emptied it.
+    pub fn release_scope(&self, scope: &'static Region) -> bool {
+        let (vm, has_watchers) = (self.vm, || scope.watchers.get() != 0);
+        let (number, consumed) = (scope.number.get(), scope.consumed());
+        vm.recorder.note_scope_use(number, consumed, scope.peak());
+        let emptied = vm.memory.release(&self.mutator, scope);
+        if emptied {
+            vm.recorder.note_scope_use(number, 0, 0);
+            std::sync::atomic::fence(SeqCst);
+            if has_watchers() {
+                vm.threads.wake_watchers(scope.address().bits() as usize);
+            }
+        }
+        emptied
+    }
+}
