@@ -1,13 +1,13 @@
 //! Reads and parses source files: those that were named, and those found by package.
 
-use std::cell::{Ref, RefCell};
+use std::cell::{OnceCell, Ref, RefCell};
 use std::collections::BTreeMap;
 use std::io::{self, Read};
 use std::path::{Path, PathBuf};
 use std::rc::Rc;
 
 use elsa::FrozenVec;
-use rustc_hash::FxHashMap;
+use rustc_hash::{FxHashMap, FxHashSet};
 
 use crate::diagnostics::Diagnostic;
 use crate::source::{MAX_FILE_BYTES, SourceMap, decode};
@@ -38,6 +38,8 @@ pub struct SourcePath {
     /// Indexes into `units`, by canonical path.
     parsed: RefCell<FxHashMap<PathBuf, Result<usize, Failure>>>,
     listings: RefCell<FxHashMap<PathBuf, Rc<Listing>>>,
+    /// The packages that the files in `folders` declare. Finding them parses every one.
+    nearby_packages: OnceCell<FxHashSet<String>>,
 }
 
 /// A dotted name with slashes, as class files spell it.
@@ -75,6 +77,7 @@ impl SourcePath {
             units: FrozenVec::new(),
             parsed: RefCell::default(),
             listings: RefCell::default(),
+            nearby_packages: OnceCell::new(),
         }
     }
 
@@ -146,9 +149,13 @@ impl SourcePath {
     }
 
     pub fn has_package(&self, package: &str) -> bool {
-        let declares =
-            |file: &PathBuf| self.read(file).is_ok_and(|unit| internal_name(&unit.package) == package);
+        let find_nearby = || {
+            let listings: Vec<_> = self.folders.iter().map(|folder| self.listing(folder)).collect();
+            let units =
+                listings.iter().flat_map(|listing| listing.values()).filter_map(|file| self.read(file).ok());
+            units.map(|unit| internal_name(&unit.package)).collect()
+        };
         self.package_listings(package).any(|listing| !listing.is_empty())
-            || self.folders.iter().any(|folder| self.listing(folder).values().any(declares))
+            || self.nearby_packages.get_or_init(find_nearby).contains(package)
     }
 }

@@ -41,7 +41,7 @@ impl Checker<'_> {
                 });
                 if has_own_instances
                     && flags.is_abstract()
-                    && implementation.is_some_and(|found| !self.has_suitable_result(class, found, method))
+                    && implementation.is_some_and(|found| self.is_failed_implementation(class, found, method))
                 {
                     return self.report_unimplemented(class, method, span);
                 }
@@ -68,12 +68,17 @@ impl Checker<'_> {
         }
     }
 
-    fn has_suitable_result(&self, class: ClassId, method: MethodId, overridden: MethodId) -> bool {
-        let site = self.model.this_type(class);
-        self.is_result_substitutable(
-            &self.model.signature_in(&site, method),
-            &self.model.signature_in(&site, overridden),
-        )
+    /// Whether `method` is the first attempt to implement `overridden`, and has the wrong result type.
+    fn is_failed_implementation(&self, class: ClassId, method: MethodId, overridden: MethodId) -> bool {
+        let model = self.model;
+        let site = model.this_type(class);
+        let inherited = || model.implementation(model.superclass(class)?, overridden);
+        model.method(method).owner == class
+            && !self.is_result_substitutable(
+                &model.signature_in(&site, method),
+                &model.signature_in(&site, overridden),
+            )
+            && inherited().is_none_or(|inherited| model.method(inherited).flags.is_abstract())
     }
 
     /// Whether a method that no class implements stays abstract.
