@@ -13,10 +13,12 @@ use crate::output::Output;
 use crate::program::Program;
 use crate::sources;
 
+type Writer = fn(&Record, &mut dyn Write) -> io::Result<()>;
+
 struct Report {
     option: &'static str,
     output: Output,
-    write: fn(&Record, &mut dyn Write) -> io::Result<()>,
+    write: Writer,
 }
 
 pub fn run(arguments: RunArguments) -> Result<ExitCode, Failure> {
@@ -43,7 +45,7 @@ pub fn run(arguments: RunArguments) -> Result<ExitCode, Failure> {
 }
 
 fn claim_reports(asked: &Reports, program: &Path) -> Result<Vec<Report>, Failure> {
-    let kinds: [(_, _, fn(&Record, &mut dyn Write) -> _); 4] = [
+    let kinds: [(_, _, Writer); 4] = [
         ("--stats", &asked.stats, rtvm_report::write_stats),
         ("--trace", &asked.trace, rtvm_report::write_trace),
         ("--report", &asked.report, rtvm_report::write_page),

@@ -211,10 +211,10 @@ impl Simplifier<'_> {
         }
         let (op, args) = (self.graph[condition].op, self.graph[condition].args.clone());
         match (op, holds) {
-            (Op::Compare(Condition::NotEqual), true) | (Op::Compare(Condition::Equal), false) => {
-                if self.graph[args[0]].ty == Type::Ref && self.graph.as_constant(args[1]) == Some(0) {
-                    self.learn(args[0], Fact::NON_NULL);
-                }
+            (Op::Compare(Condition::NotEqual), true) | (Op::Compare(Condition::Equal), false)
+                if self.graph[args[0]].ty == Type::Ref && self.graph.as_constant(args[1]) == Some(0) =>
+            {
+                self.learn(args[0], Fact::NON_NULL)
             }
             (Op::Is { set, .. }, true) => {
                 self.learn(args[0], Fact { non_null: true, ..self.fact_of_members(set) })

@@ -18,8 +18,7 @@ pub fn confine(cpus: &[usize]) -> Result<(), String> {
         wanted.set(cpu).map_err(|_| refuse(cpu))?;
     }
     let this = Pid::from_raw(0);
-    let given =
-        sched_setaffinity(this, &wanted).and_then(|()| sched_getaffinity(this)).unwrap_or(CpuSet::new());
+    let given = sched_setaffinity(this, &wanted).and_then(|()| sched_getaffinity(this)).unwrap_or_default();
     match cpus.iter().find(|&&cpu| given.is_set(cpu) != Ok(true)) {
         Some(&cpu) => Err(refuse(cpu)),
         None if cpus.is_empty() => Err("--cpus names no CPU".into()),

@@ -134,14 +134,14 @@ impl Vm {
         if self.console.needs_drainer() {
             spawn_service("rtvm console", Priority::PLAIN, Box::new(|| self.console.drain_for_ever(self)))?;
         }
-        let finish = || {
+        let finish = move || {
             ending.conclude(self.begin().map(|()| self.finish()));
             // A simulated finisher keeps the one CPU, so that nothing runs after it.
             loop {
                 std::thread::park();
             }
         };
-        spawn_service("rtvm finisher", FINISHER_PRIORITY, Box::new(move || finish()))?;
+        spawn_service("rtvm finisher", FINISHER_PRIORITY, Box::new(finish))?;
         let outcome = signals::supervise(|| {
             if let Some(signal) = interception.take_ending_signal() {
                 ending.request(Cause::Failure(128 + signal));
@@ -169,9 +169,10 @@ impl Vm {
     }
 
     fn begin(&'static self) -> Result<(), Error> {
-        let collect = move || Collector::new(&self.memory, &World(self)).run();
-        let collector =
-            spawn_service("rtvm collector", self.options.collector.priority, Box::new(move || collect()))?;
+        let collect = move || {
+            Collector::new(&self.memory, &World(self)).run();
+        };
+        let collector = spawn_service("rtvm collector", self.options.collector.priority, Box::new(collect))?;
         let (start, pacer) = (platform().now(), &self.memory.heap.pacer);
         self.recorder.begin(start, collector);
         self.ending
@@ -180,7 +181,7 @@ impl Vm {
         if pacer.is_dual_priority() {
             let promote =
                 move || pacer.promote_for_ever(start, || self.recorder.note(EventKind::CollectorPromoted));
-            spawn_service("rtvm promoter", PROMOTER_PRIORITY, Box::new(move || promote()))?;
+            spawn_service("rtvm promoter", PROMOTER_PRIORITY, Box::new(promote))?;
         }
         self.start_own_thread("main", Upcall::Main)
     }

@@ -87,9 +87,9 @@ impl Thread {
             .map(|(number, origin)| (number, &world.methods[origin.method]));
         let frames = frames.filter(move |(_, method)| {
             let class = &world.classes[method.class];
-            !class.hidden
-                && !class.name.starts_with("rtvm/internal/")
-                && !(class.in_library && method.name == "threadMain")
+            !(class.hidden
+                || class.name.starts_with("rtvm/internal/")
+                || class.in_library && method.name == "threadMain")
         });
         let frames = frames.skip_while(move |(_, method)| {
             making.is_some_and(|class| world.is_subtype(class, method.class))
