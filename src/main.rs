@@ -4,6 +4,7 @@
 
 mod analyze;
 mod arguments;
+mod bench;
 mod classes;
 mod compile;
 mod doctor;
@@ -27,6 +28,7 @@ fn main() -> ExitCode {
         Some(Command::Compile(arguments)) => compile::compile(&arguments).map(|()| ExitCode::SUCCESS),
         Some(Command::Api { output }) => compile::write_api(&output).map(|()| ExitCode::SUCCESS),
         Some(Command::Analyze(arguments)) => analyze::run(&arguments),
+        Some(Command::Bench(arguments)) => bench::run(arguments).map(|()| ExitCode::SUCCESS),
         Some(Command::Doctor) => doctor::run(),
         Some(Command::Completions { shell }) => {
             let mut script = Vec::new();

@@ -57,6 +57,8 @@ pub enum Command {
     },
     /// Tell whether every deadline of a task set will hold, and how much heap is enough
     Analyze(crate::analyze::Arguments),
+    /// Measure rtvm on this machine, beside HotSpot and cyclictest
+    Bench(crate::bench::Arguments),
     /// Check this machine's real-time rights and settings, and say how to mend them
     Doctor,
     /// Print a completion script for a shell
