@@ -275,7 +275,7 @@ impl Pacer {
             });
             if period_began {
                 self.request_trace();
-            } else if heap.available() < self.wake_level.load(Relaxed) {
+            } else if !heap.stress && heap.available() < self.wake_level.load(Relaxed) {
                 return;
             } else {
                 platform().wait(
