@@ -41,7 +41,8 @@ fn class_files(path: &Path) -> Result<Vec<Vec<u8>>, Failure> {
         false => Vec::from_iter(sources::is_source(path).then(|| path.to_owned())),
     };
     if !files.is_empty() {
-        let compiled = sources::compile(&files, &program::class_path(None, &inputs)?, &inputs)?;
+        let compiled =
+            sources::compile(&files, &program::class_path(None, &inputs)?, &inputs, sources::Purpose::Run)?;
         return Ok(compiled.into_iter().map(|class| class.bytes).collect());
     }
     if path.extension().is_some_and(|extension| extension == "class") {

@@ -14,8 +14,8 @@ pub fn compile(arguments: &CompileArguments) -> Result<(), Failure> {
     let jar =
         arguments.jar.as_deref().map(|path| claim_jar(path).map(|output| (path, output))).transpose()?;
     let files = source_files(&arguments.sources)?;
-    let classes =
-        sources::compile(&files, &program::class_path(None, &arguments.inputs)?, &arguments.inputs)?;
+    let class_path = program::class_path(None, &arguments.inputs)?;
+    let classes = sources::compile(&files, &class_path, &arguments.inputs, sources::Purpose::Write)?;
     if let Some((path, output)) = jar {
         let main_class = main_class(path, &classes, arguments.main_class.as_deref())?;
         let entries = classes.iter().map(|class| (class.name.as_str(), class.bytes.as_slice()));

@@ -9,7 +9,7 @@ use rtvm_vm::ClassSource;
 use crate::arguments::Inputs;
 use crate::classes::{ClassPath, read_class};
 use crate::failure::Failure;
-use crate::sources;
+use crate::sources::{self, Purpose};
 
 const MAIN: &str = "`public static void main(String[] args)`";
 
@@ -42,7 +42,7 @@ impl Program {
 
     fn from_source(file: &Path, inputs: &Inputs) -> Result<Program, Failure> {
         let mut classes = class_path(None, inputs)?;
-        let compiled = sources::compile(&[file.to_owned()], &classes, inputs)?;
+        let compiled = sources::compile(&[file.to_owned()], &classes, inputs, Purpose::Run)?;
         let candidates = sources::main_classes(compiled.iter().filter(|class| class.source == file));
         let is_namesake = |name: &&String| file.file_stem().is_some_and(|stem| stem == simple_name(name));
         let main_class = candidates.iter().find(is_namesake).or(candidates.first());
@@ -57,7 +57,7 @@ impl Program {
             return Program::from_class_folder(folder, inputs);
         }
         let mut classes = class_path(None, inputs)?;
-        let compiled = sources::compile(&files, &classes, inputs)?;
+        let compiled = sources::compile(&files, &classes, inputs, Purpose::Run)?;
         let main_class = only_main(folder, &sources::main_classes(&compiled), "name its source file")?;
         compiled.into_iter().for_each(|class| classes.add_class(class.name, class.bytes));
         Ok(Program { classes, main_class })

@@ -27,12 +27,25 @@ pub fn in_folder(folder: &Path) -> Result<Vec<PathBuf>, Failure> {
     Ok(files)
 }
 
+/// What the classes are for.
+#[derive(Clone, Copy, PartialEq)]
+pub enum Purpose {
+    /// The linker decides whether code that uses a left-out part of Java matters.
+    Run,
+    Write,
+}
+
 pub fn compile(
     files: &[PathBuf],
     class_path: &ClassPath,
     inputs: &Inputs,
+    purpose: Purpose,
 ) -> Result<Vec<CompiledClass>, Failure> {
-    let options = rtvm_compiler::Options { encoding: inputs.encoding.clone(), ..Default::default() };
+    let options = rtvm_compiler::Options {
+        encoding: inputs.encoding.clone(),
+        whole_program: purpose == Purpose::Run,
+        ..Default::default()
+    };
     rtvm_compiler::compile(files, &Visible(class_path), &options)
         .map_err(|errors| Failure::Compile(errors.to_string()))
 }

@@ -16,6 +16,17 @@ pub trait ClassPath: Sync {
             .iter()
             .any(|name| name.rsplit_once('/').is_some_and(|(prefix, _)| prefix == package))
     }
+
+    /// Whether the VM always takes this class from its own library, so that a source file for it means nothing.
+    fn is_built_in(&self, _name: &str) -> bool {
+        false
+    }
+
+    /// Whether Java has the package (`java/awt/`), class (`java/awt/Frame`) or member (`java/util/List.stream`) that
+    /// this library leaves out. Using it is no mistake of the program's, as a misspelt name is.
+    fn is_left_out(&self, _name: &str) -> bool {
+        false
+    }
 }
 
 /// No classes, for compiling the library that defines `java.lang.Object`.

@@ -7,7 +7,7 @@ use crate::check::Checker;
 use crate::diagnostics::Diagnostic;
 use crate::model::{Erased, Flags, Model};
 use crate::name::Name;
-use crate::source_path::{Failure, SourcePath};
+use crate::source_path::{Failure, SourcePath, internal_name};
 use crate::{ClassPath, flow, generate, syntax};
 
 /// More errors than this are counted, but not shown.
@@ -21,6 +21,12 @@ pub struct Options {
     pub source_roots: Vec<PathBuf>,
     /// Lets the sources use the package `rtvm.internal`, as the class library does.
     pub allow_internal: bool,
+    /// The classes are a whole program that is about to be linked. So:
+    /// - Code that uses a part of Java that the library leaves out is no error. It becomes code that only names that
+    ///   part, which the linker reports if it can be reached.
+    /// - A given file that only stands in for built-in classes is passed over.
+    /// - If the program calls `Class.forName`, the classes that its strings name are compiled too.
+    pub whole_program: bool,
 }
 
 #[derive(Clone, Debug)]
@@ -96,8 +102,19 @@ fn compile_on_large_stack(
         return Err(Diagnostics::new(&sources, unreadable, errors));
     }
 
+    if options.whole_program {
+        units.retain(|unit| {
+            let package = internal_name(&unit.package);
+            !unit
+                .classes
+                .iter()
+                .all(|class| class_path.is_built_in(&format!("{package}/{}", class.name.name)))
+                || unit.classes.is_empty()
+        });
+    }
+
     let model = Model::new(class_path);
-    let checker = Checker::new(&model, &sources, &units, options.allow_internal);
+    let checker = Checker::new(&model, &sources, &units, options);
     let mut classes = Vec::new();
     while let Some(body) = checker.next_class() {
         // A tree with errors in it, or in a declaration that it uses, would mislead the later passes.

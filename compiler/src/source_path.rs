@@ -27,6 +27,9 @@ pub enum Failure {
 /// The source files of a folder, by their names without extension.
 type Listing = BTreeMap<String, PathBuf>;
 
+/// The file of each top-level class of a package, or `None` if there are several.
+type Declarers = FxHashMap<&'static str, Option<PathBuf>>;
+
 pub struct SourcePath {
     encoding: Option<String>,
     /// Folders under which a package is a path.
@@ -40,6 +43,7 @@ pub struct SourcePath {
     listings: RefCell<FxHashMap<PathBuf, Rc<Listing>>>,
     /// The packages that the files in `folders` declare. Finding them parses every one.
     nearby_packages: OnceCell<FxHashSet<String>>,
+    declarers: RefCell<FxHashMap<String, Declarers>>,
 }
 
 /// A dotted name with slashes, as class files spell it.
@@ -78,6 +82,7 @@ impl SourcePath {
             parsed: RefCell::default(),
             listings: RefCell::default(),
             nearby_packages: OnceCell::new(),
+            declarers: RefCell::default(),
         }
     }
 
@@ -140,6 +145,30 @@ impl SourcePath {
     /// The files named after the class, beside the files that were named.
     pub fn files_nearby(&self, class: &str) -> Vec<PathBuf> {
         self.folders.iter().filter_map(|folder| self.listing(folder).get(class).cloned()).collect()
+    }
+
+    /// The file that declares the class, if only one in the folders of the package or of the named files does.
+    pub fn only_file_declaring(&self, package: &str, class: &str) -> Option<PathBuf> {
+        let index = || {
+            let nearby = self.folders.iter().map(|folder| self.listing(folder));
+            let mut declarers = Declarers::default();
+            for listing in self.package_listings(package).chain(nearby) {
+                for file in listing.values().filter(|file| file.is_file()) {
+                    let Some(unit) =
+                        self.read(file).ok().filter(|unit| internal_name(&unit.package) == package)
+                    else {
+                        continue;
+                    };
+                    for class in &unit.classes {
+                        let known =
+                            declarers.entry(class.name.name.as_str()).or_insert_with(|| Some(file.clone()));
+                        known.take_if(|first| !self.read(first).is_ok_and(|first| std::ptr::eq(first, unit)));
+                    }
+                }
+            }
+            declarers
+        };
+        self.declarers.borrow_mut().entry(package.to_owned()).or_insert_with(index).get(class)?.clone()
     }
 
     pub fn class_names(&self, package: &str) -> Vec<String> {

@@ -144,4 +144,12 @@ impl rtvm_compiler::ClassPath for Visible<'_> {
     fn has_package(&self, package: &str) -> bool {
         rtvm_stdlib::has_package(package) || self.0.has_package(package)
     }
+
+    fn is_built_in(&self, name: &str) -> bool {
+        rtvm_stdlib::class(name).is_some()
+    }
+
+    fn is_left_out(&self, name: &str) -> bool {
+        rtvm_stdlib::is_left_out(name)
+    }
 }

@@ -11,6 +11,7 @@ mod declarations;
 mod expressions;
 mod functional;
 mod inference;
+mod left_out;
 mod limits;
 mod names;
 mod scope;
@@ -21,6 +22,7 @@ use std::rc::Rc;
 
 use rustc_hash::FxHashMap;
 
+use crate::Options;
 use crate::diagnostics::Diagnostic;
 use crate::model::{ClassId, FieldId, MethodId, Model, Type};
 use crate::name::Name;
@@ -35,7 +37,9 @@ type Table<K, V> = RefCell<FxHashMap<K, V>>;
 pub struct Checker<'a> {
     model: &'a Model<'a>,
     sources: &'a SourcePath,
-    allow_internal: bool,
+    options: &'a Options,
+    /// What first kept the member being checked from compiling, if the library is to blame.
+    left_out: Cell<Option<left_out::Use>>,
     errors: RefCell<Vec<Diagnostic>>,
     /// Errors in files found by package. They stand even if the code that named the file is discarded.
     lasting_errors: RefCell<Vec<Diagnostic>>,
@@ -48,6 +52,7 @@ pub struct Checker<'a> {
     suggestions_left: Cell<usize>,
     /// Listed when the first suggestion needs them.
     class_path_names: OnceCell<Vec<String>>,
+    spelled: names::Spelled,
     agenda: Agenda<'a>,
     classes: Table<ClassId, Rc<SourceClass<'a>>>,
     fields: Table<FieldId, SourceField<'a>>,
@@ -62,12 +67,13 @@ impl<'a> Checker<'a> {
         model: &'a Model<'a>,
         sources: &'a SourcePath,
         units: &[&'a ast::CompilationUnit],
-        allow_internal: bool,
+        options: &'a Options,
     ) -> Self {
         let checker = Self {
             model,
             sources,
-            allow_internal,
+            options,
+            left_out: Cell::new(None),
             errors: RefCell::default(),
             lasting_errors: RefCell::default(),
             has_broken_file: Cell::new(false),
@@ -76,6 +82,7 @@ impl<'a> Checker<'a> {
             depth: limits::Depth::default(),
             suggestions_left: Cell::new(limits::MOST_SUGGESTIONS),
             class_path_names: OnceCell::new(),
+            spelled: names::Spelled::default(),
             agenda: Agenda::default(),
             classes: Table::default(),
             fields: Table::default(),
@@ -89,7 +96,11 @@ impl<'a> Checker<'a> {
 
     /// Checks the next top-level class.
     pub fn next_class(&self) -> Option<typed::ClassBody> {
-        self.agenda.next_unchecked().map(|class| self.class_body(class))
+        let next = self.agenda.next_unchecked().or_else(|| {
+            self.enter_spelled_classes();
+            self.agenda.next_unchecked()
+        });
+        next.map(|class| self.class_body(class))
     }
 
     pub fn has_errors(&self) -> bool {
@@ -105,6 +116,7 @@ impl<'a> Checker<'a> {
     }
 
     fn report(&self, error: Diagnostic) {
+        self.blame_consulted_class(error.span);
         self.errors.borrow_mut().push(error);
     }
 

@@ -43,7 +43,7 @@ impl<'a> Generator<'a, '_> {
         self.name_parameters(leading, parameters);
         self.name_parameters(leading + parameters.len(), &self.nest.captures.of_class(self.class).locals);
 
-        let (rest, calls_sibling) = match &body.statements[..] {
+        let (rest, skips_initializers) = match &body.statements[..] {
             [
                 Statement { kind: StatementKind::ConstructorCall { is_super, construction }, span },
                 rest @ ..,
@@ -56,9 +56,10 @@ impl<'a> Generator<'a, '_> {
                 self.construct(construction, self.class, *span);
                 (rest, !is_super)
             }
-            all => (all, false),
+            // Without the call, this is `Object`'s constructor or one that only throws.
+            all => (all, self.class != ClassId::OBJECT),
         };
-        if !calls_sibling {
+        if !skips_initializers {
             self.initializers(initializers);
         }
         self.statements(rest);

@@ -64,6 +64,10 @@ impl Model<'_> {
     pub(super) fn load_declaration(&self, class: ClassId) -> &Class {
         let slot = self.slot(class);
         let read = match self.class_path.class(&slot.name) {
+            None if self.class_path.is_left_out(slot.name.split('$').next().unwrap_or_default()) => {
+                slot.is_left_out.set(true);
+                Err(ClassOrigin::LeftOut)
+            }
             None => Err(ClassOrigin::Missing),
             Some(bytes) => self.read_declaration(class, &bytes).map_err(ClassOrigin::Damaged),
         };

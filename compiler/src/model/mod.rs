@@ -40,6 +40,7 @@ struct ClassSlot {
     reading_supertypes: Cell<bool>,
     /// The class and all its superclasses and interfaces.
     ancestors: OnceCell<Vec<ClassId>>,
+    is_left_out: Cell<bool>,
 }
 
 pub struct Model<'path> {
@@ -54,6 +55,8 @@ pub struct Model<'path> {
     no_supertypes: Supertypes,
     no_members: Members,
     object: Type,
+    /// The last left-out class that anything was asked about. No answer about one can be trusted.
+    left_out_consulted: Cell<Option<ClassId>>,
 }
 
 fn push<T>(arena: &FrozenVec<Box<T>>, item: T) -> u32 {
@@ -74,6 +77,7 @@ impl<'path> Model<'path> {
             no_supertypes: Supertypes::default(),
             no_members: Members::default(),
             object: Type::OBJECT,
+            left_out_consulted: Cell::new(None),
         };
         for name in WELL_KNOWN_CLASSES {
             model.class_named(name);
@@ -101,6 +105,7 @@ impl<'path> Model<'path> {
             unread: OnceCell::new(),
             reading_supertypes: Cell::new(false),
             ancestors: OnceCell::new(),
+            is_left_out: Cell::new(false),
         };
         let class = ClassId(push(&self.classes, slot));
         self.classes_by_name.borrow_mut().insert(name.as_str(), class);
@@ -108,7 +113,20 @@ impl<'path> Model<'path> {
     }
 
     fn slot(&self, class: ClassId) -> &ClassSlot {
-        &self.classes[class.0 as usize]
+        let slot = &self.classes[class.0 as usize];
+        if slot.is_left_out.get() {
+            self.left_out_consulted.set(Some(class));
+        }
+        slot
+    }
+
+    pub fn is_left_out(&self, class: ClassId) -> bool {
+        self.class(class).origin == ClassOrigin::LeftOut
+    }
+
+    /// The left-out class that was last consulted since the previous call.
+    pub fn take_left_out_consulted(&self) -> Option<ClassId> {
+        self.left_out_consulted.take()
     }
 
     /// The internal name, without loading the class.

@@ -115,6 +115,8 @@ pub enum ClassOrigin {
     ClassFile,
     /// Another class names it, but it is not on the class path.
     Missing,
+    /// Java has it and the library does not, so only its name is known.
+    LeftOut,
     /// Its class file cannot be read, for this reason.
     Damaged(String),
 }

@@ -49,6 +49,7 @@ pub struct MethodBody {
     /// The method's name.
     pub span: Span,
     pub parameters: Vec<LocalId>,
-    /// `None` if abstract or native. Every constructor but `Object`'s opens with a `ConstructorCall`.
+    /// `None` if abstract or native. Every constructor but `Object`'s opens with a `ConstructorCall`, unless
+    /// it only throws.
     pub body: Option<Block>,
 }

@@ -78,6 +78,7 @@ impl<'a> Checker<'a> {
         let solution = own.as_ref().unwrap_or(outer);
         let Invocation { scope, applicable, arguments, form, .. } = invocation;
         let method = applicable.method;
+        self.note_call(method);
         let arguments = self.complete_arguments(&scope, &applicable, arguments, solution, span);
         let solved = |ty: &Type| {
             if applicable.is_unchecked { model.erasure(&solution.apply(ty)) } else { solution.apply(ty) }

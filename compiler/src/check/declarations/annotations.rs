@@ -58,7 +58,7 @@ impl<'a> Checker<'a> {
         let ty = self.named_type(scope, &segments);
         let Some(class) = ty.class().filter(|&class| model.class(class).flags.contains(Flags::ANNOTATION))
         else {
-            if !ty.is_error() {
+            if !ty.is_error() && self.left_out_above(&ty).is_none() {
                 self.error(annotation.span, format!("{} is not an annotation type", model.show(&ty)));
             }
             return None;

@@ -17,10 +17,16 @@ impl<'a> Checker<'a> {
         if let Some(declaration) = source.declaration {
             self.check_annotations(&source.outer, &declaration.modifiers, Annotated::Class(class));
         }
-        self.check_inherited(&source);
+        let inherited = self.left_out_ancestor(class, source.span);
+        if inherited.is_none() {
+            self.check_inherited(&source);
+        }
         let members = source.members.get().into_iter().flatten();
-        let (members, _) =
-            self.collecting_thrown(|| members.map(|member| self.member(&source, member)).collect::<Vec<_>>());
+        let members = members.flat_map(|member| match member {
+            SourceMember::Class(_) => vec![self.member(&source, member)],
+            _ => self.unless_left_out(inherited, || self.member(&source, member)),
+        });
+        let (members, _) = self.collecting_thrown(|| members.collect::<Vec<_>>());
         self.check_constructor_cycles(&members);
         ClassBody { class, span: source.span, members }
     }
@@ -93,7 +99,9 @@ impl<'a> Checker<'a> {
         self.check_method_form(&scope, id, syntax);
         self.check_namesakes(id, span);
         for (thrown, written) in signature.thrown.iter().zip(&syntax.throws) {
-            self.require_subtype(thrown, &Type::plain(ClassId::THROWABLE), written.span);
+            if self.left_out_above(thrown).is_none() {
+                self.require_subtype(thrown, &Type::plain(ClassId::THROWABLE), written.span);
+            }
         }
         let declare = |(parameter, ty): (&'a ast::Variable, &Type)| {
             self.declare_variable(&scope, &parameter.modifiers, parameter.name, ty, LocalKind::Parameter).id

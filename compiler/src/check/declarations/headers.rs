@@ -82,6 +82,7 @@ impl<'a> Checker<'a> {
         if let Some(class) = self.extendable_class(&ty, syntax) {
             self.complete_header(class);
             match (self.model.class(class).is_interface(), wants_interface) {
+                _ if self.model.is_left_out(class) => return Some(ty),
                 (true, false) => self.error(syntax.span, "no interface expected here"),
                 (false, true) => self.error(syntax.span, "interface expected here"),
                 _ => {
@@ -180,7 +181,10 @@ impl<'a> Checker<'a> {
         for (index, part) in parts.iter().enumerate().skip(1) {
             let problem = if parts[0].class().is_none() {
                 "only a class or interface may be followed by other bounds"
-            } else if !part.class().is_some_and(|class| self.model.class(class).is_interface()) {
+            } else if !part
+                .class()
+                .is_some_and(|class| self.model.class(class).is_interface() || self.model.is_left_out(class))
+            {
                 "interface expected here"
             } else if parts[..index].iter().any(|earlier| earlier.class() == part.class()) {
                 "repeated interface"

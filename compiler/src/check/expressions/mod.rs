@@ -211,6 +211,7 @@ impl<'a> Checker<'a> {
         let (constant, primitive) = match *literal {
             Literal::Null => return self.typed(ExpressionKind::Null, Type::Null, span),
             Literal::String(ref text) => {
+                self.note_string(text, span);
                 return self.typed(
                     ExpressionKind::Constant(Constant::String(text[..].into())),
                     Type::STRING,

@@ -20,7 +20,7 @@ pub enum TypeName {
 
 impl<'a> Checker<'a> {
     pub fn is_hidden_package(&self, package: &str) -> bool {
-        !self.allow_internal
+        !self.options.allow_internal
             && package
                 .strip_prefix(INTERNAL_PACKAGE)
                 .is_some_and(|rest| rest.is_empty() || rest.starts_with('/'))
@@ -30,6 +30,7 @@ impl<'a> Checker<'a> {
         !self.is_hidden_package(&package)
             && (self.agenda.has_package(package)
                 || self.model.class_path().has_package(&package)
+                || self.model.class_path().is_left_out(&format!("{package}/"))
                 || self.sources.has_package(&package))
     }
 
@@ -40,12 +41,25 @@ impl<'a> Checker<'a> {
         }
         let found = if self.is_hidden_package(&package) {
             None
+        } else if self.model.class_path().is_built_in(&format!("{package}/{}", name.name)) {
+            self.class_from_class_path(package, name)
         } else {
             self.class_from_sources(package, name, self.sources.files_by_package(&package, &name.name))
                 .or_else(|| self.class_from_class_path(package, name))
                 .or_else(|| self.class_from_sources(package, name, self.sources.files_nearby(&name.name)))
         };
         *self.top_level_classes.borrow_mut().entry(key).or_insert(found)
+    }
+
+    /// The last resort for a simple name: a class of the package that lies in a file of another name.
+    pub(super) fn auxiliary_class(&self, package: Name, name: Ident) -> Option<ClassId> {
+        // The first part of every qualified name comes here too, and must not have the whole folder parsed.
+        if name.name.starts_with(char::is_lowercase) {
+            return None;
+        }
+        let file = self.sources.only_file_declaring(&package, &name.name)?;
+        self.top_level_classes.borrow_mut().remove(&(package, name.name));
+        self.class_from_sources(package, name, vec![file])
     }
 
     fn class_from_class_path(&self, package: Name, name: Ident) -> Option<ClassId> {
@@ -108,6 +122,14 @@ impl<'a> Checker<'a> {
             self.report_ambiguous_class(name, first, second);
         }
         first.or(found.first().copied())
+    }
+
+    /// A member class that is named with its outer class. One of a left-out class is taken on trust.
+    pub(super) fn selected_class(&self, outer: ClassId, name: Ident) -> Option<ClassId> {
+        if self.model.is_left_out(outer) {
+            return Some(self.model.class_named(&format!("{}${}", self.model.class_name(outer), name.name)));
+        }
+        self.member_class(outer, name)
     }
 
     fn is_member_class_inherited(&self, member: ClassId, class: ClassId) -> bool {

@@ -3,7 +3,7 @@
 use super::types::Prefix;
 use crate::check::Checker;
 use crate::check::scope::Scope;
-use crate::model::{ClassId, Flags};
+use crate::model::{ClassId, Flags, Type};
 use crate::name::Name;
 use crate::source_path::internal_name;
 use crate::syntax::ast::{Ident, Import};
@@ -14,7 +14,7 @@ impl<'a> Checker<'a> {
         let (first, rest) = path.split_first()?;
         rest.iter().try_fold(Prefix::Package(first.name), |prefix, &name| match prefix {
             Prefix::Package(package) => Some(self.package_member(package, name)),
-            Prefix::Type(class) => self.member_class(class, name).map(Prefix::Type),
+            Prefix::Type(class) => self.selected_class(class, name).map(Prefix::Type),
         })
     }
 
@@ -37,7 +37,7 @@ impl<'a> Checker<'a> {
         let found = match single.or_else(|| self.top_level_class(file.package, name)) {
             Some(class) => class,
             None => match self.classes_on_demand(scope, name)[..] {
-                [] => return None,
+                [] => self.auxiliary_class(file.package, name)?,
                 [class] => class,
                 [first, second, ..] => {
                     self.report_ambiguous_class(name, first, second);
@@ -151,7 +151,9 @@ impl<'a> Checker<'a> {
                 let classes = model.member_class(ancestor, name.name).map(|member| model.class(member).flags);
                 methods.chain(fields).chain(classes).any(Flags::is_static)
             };
-            if !model.ancestors(class).iter().any(declares) {
+            if !model.ancestors(class).iter().any(declares)
+                && checker.left_out_member(&Type::plain(class), name.name).is_none()
+            {
                 checker.error(
                     import.span,
                     format!("cannot find symbol: static {} in {}", name.name, checker.describe_class(class)),

@@ -3,9 +3,12 @@
 mod access;
 mod classes;
 mod imports;
+mod spelled;
 mod suggestions;
 mod types;
 mod variables;
+
+pub use spelled::Spelled;
 
 pub use variables::{Receiver, Usage};
 

@@ -1,6 +1,7 @@
 //! The errors for unknown names, with "did you mean".
 
 use crate::check::Checker;
+use crate::check::left_out::Kind;
 use crate::check::scope::{FrameKind, Scope};
 use crate::diagnostics::Diagnostic;
 use crate::model::{ClassId, Flags, Type};
@@ -126,6 +127,7 @@ impl<'a> Checker<'a> {
     }
 
     pub(super) fn unknown_member_class(&self, class: ClassId, name: Ident) -> Diagnostic {
+        self.blame_member(&Type::plain(class), name, Kind::Class);
         let message = format!("cannot find symbol: class {} in {}", name.name, self.describe_class(class));
         let members = self.model.member_classes(class).iter().map(|(name, _)| name.as_str());
         self.hinted(name.span, message, |error| suggest(error, &name.name, members))
@@ -170,6 +172,7 @@ impl<'a> Checker<'a> {
     }
 
     pub fn unknown_field(&self, site: &Type, name: Ident) -> Diagnostic {
+        self.blame_member(site, name, Kind::Field);
         let message = format!("cannot find symbol: variable {} in {}", name.name, self.model.show(site));
         self.hinted(name.span, message, |error| {
             if self.method_names(site).any(|method| name.name == method) {
@@ -181,6 +184,7 @@ impl<'a> Checker<'a> {
 
     /// The first of `sites` is named in the message.
     pub fn unknown_method(&self, sites: &[Type], name: Ident) -> Diagnostic {
+        sites.iter().for_each(|site| self.blame_member(site, name, Kind::Method));
         let message =
             format!("cannot find symbol: method {} in {}", name.name, self.model.show_all(&sites[..1]));
         self.hinted(name.span, message, |error| {

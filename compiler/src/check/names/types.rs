@@ -134,7 +134,7 @@ impl<'a> Checker<'a> {
     pub fn member_type(&self, scope: &Scope<'a>, outer: &Type, segment: &TypeSegment) -> Type {
         let name = segment.name;
         match outer {
-            Type::Class(class, _) => match self.member_class(*class, name) {
+            Type::Class(class, _) => match self.selected_class(*class, name) {
                 Some(member) => return self.class_type(scope, member, Some(outer), segment),
                 None => self.report(self.unknown_member_class(*class, name)),
             },
@@ -152,6 +152,9 @@ impl<'a> Checker<'a> {
         qualifier: Option<&Type>,
         segment: &TypeSegment,
     ) -> Type {
+        if self.model.is_left_out(class) {
+            return Type::plain(class);
+        }
         let declaration = self.model.class(class);
         let own = declaration.own_type_parameters();
         let span = segment.name.span;
@@ -225,7 +228,7 @@ impl<'a> Checker<'a> {
             let declared = model.upper_bound(parameter);
             let bound = declared.substitute(&declaration.type_parameters, ty.arguments());
             let is_within = match argument {
-                _ if bound.is_wildcard() => true,
+                _ if bound.is_wildcard() || self.left_out_above(argument).is_some() => true,
                 Type::Wildcard => true,
                 Type::Extends(upper) => model.is_castable(upper, &model.erasure(&bound)),
                 Type::Super(lower) => {

@@ -23,6 +23,8 @@ impl<'a> Checker<'a> {
     pub fn statements(&self, scope: &Scope<'a>, syntax: &'a [ast::Stmt]) -> Vec<Statement> {
         let mut statements = Vec::with_capacity(syntax.len());
         for statement in syntax {
+            // What an earlier statement consulted explains no error in this one.
+            self.model.take_left_out_consulted();
             let StmtKind::Variables(variables) = &statement.kind else {
                 statements.push(self.statement(scope, statement));
                 continue;
