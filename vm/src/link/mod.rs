@@ -11,6 +11,7 @@ pub mod effects;
 mod insn;
 pub mod layout;
 mod load;
+mod members;
 mod reach;
 mod resolve;
 mod roots;
@@ -18,6 +19,7 @@ mod types;
 mod world;
 
 pub use insn::*;
+pub use members::ReflectedMember;
 pub use roots::{NO_NON_CRITICAL, Upcall};
 pub use types::*;
 pub use world::*;
@@ -157,6 +159,7 @@ impl Linker<'_> {
             if self.pending.is_empty() {
                 self.lenient = true;
                 self.reach_by_reflection();
+                self.reflect_members();
                 self.reach_consequences()?;
             }
         }
@@ -164,6 +167,7 @@ impl Linker<'_> {
             return Err(Problem(format!("the program has more than {MAX_CLASSES} classes")));
         }
         self.assemble_dispatchers(main);
+        self.assemble_member_dispatcher();
         Ok(main)
     }
 

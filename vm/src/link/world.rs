@@ -64,6 +64,7 @@ pub struct Class {
     pub initialization: Option<Initialization>,
     /// The constructors that reflection can call, each with a static method that takes boxed arguments.
     pub reflected_constructors: Vec<(MethodId, MethodId)>,
+    pub reflected_members: Vec<super::ReflectedMember>,
 }
 
 #[derive(Clone, Debug, Default)]

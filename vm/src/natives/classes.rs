@@ -1,8 +1,8 @@
-//! `Classes` and `ClassInit`: reflection over the closed world, and the state of each class.
+//! `Classes`, `Members` and `ClassInit`: reflection over the closed world, and the state of each class.
 
 use super::Conduct::{Allocating, Pure, Writing};
 use super::table::Table;
-use crate::link::{Class, ClassId, Flags, MethodId, PRIMITIVES};
+use crate::link::{Class, ClassId, Flags, MethodId, PRIMITIVES, ReflectedMember};
 use crate::memory::ObjectRef;
 use crate::runtime::Thrown;
 use crate::threads::Thread;
@@ -16,6 +16,11 @@ fn id(thread: &Thread, mirror: ObjectRef) -> ClassId {
 
 fn class(thread: &Thread, mirror: ObjectRef) -> &'static Class {
     &thread.vm.world().classes[id(thread, mirror)]
+}
+
+/// The library asks only for indexes below `Members.count`.
+fn member(thread: &Thread, mirror: ObjectRef, index: i32) -> &'static ReflectedMember {
+    &class(thread, mirror).reflected_members[index as usize]
 }
 
 fn mirror(thread: &Thread, class: Option<ClassId>) -> Option<ObjectRef> {
@@ -112,6 +117,25 @@ pub fn register(table: &mut Table) {
         let of_kind =
             PRIMITIVES.iter().position(|primitive| primitive.0 == kind).map(|index| ClassId(index as u32));
         mirror(thread, of_kind.or(*method.parameter_classes.get(index as usize + 1)?))
+    });
+
+    table.add("Members.count", Pure, |thread: &Thread, of: ObjectRef| {
+        class(thread, of).reflected_members.len() as i32
+    });
+    table.add("Members.isField", Pure, |thread: &Thread, of: ObjectRef, index: i32| {
+        member(thread, of, index).is_field()
+    });
+    table.add("Members.name", Pure, |thread: &Thread, of: ObjectRef, index: i32| {
+        thread.intern(member(thread, of, index).name.encode_utf16())
+    });
+    table.add("Members.modifiers", Pure, |thread: &Thread, of: ObjectRef, index: i32| {
+        i32::from(member(thread, of, index).flags.0)
+    });
+    table.add("Members.type", Pure, |thread: &Thread, of: ObjectRef, index: i32, position: i32| {
+        mirror(thread, member(thread, of, index).types.get(position as usize).copied())
+    });
+    table.add("Members.accessor", Pure, |thread: &Thread, of: ObjectRef, index: i32| {
+        member(thread, of, index).accessor.0 as i32
     });
 
     table.add("ClassInit.state", Writing, |thread: &Thread, class: i32| {
