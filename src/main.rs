@@ -1,6 +1,6 @@
 //! The `rtvm` command: options, files and messages. The work is done by the other crates.
 
-#![forbid(unsafe_code)]
+#![deny(unsafe_code)]
 
 mod analyze;
 mod arguments;
@@ -10,6 +10,8 @@ mod compile;
 mod doctor;
 mod failure;
 mod output;
+#[allow(unsafe_code)]
+mod process;
 mod program;
 mod run;
 mod sources;
@@ -22,6 +24,7 @@ use arguments::{Command, CommandLine};
 use failure::Failure;
 
 fn main() -> ExitCode {
+    process::prepare();
     let command_line = CommandLine::read();
     let result = match command_line.command {
         None => run::run(command_line.run),

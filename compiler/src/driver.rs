@@ -78,7 +78,10 @@ pub fn compile(
         let builder = std::thread::Builder::new().name("compiler".into()).stack_size(syntax::STACK_BYTES);
         match builder.spawn_scoped(threads, || compile_on_large_stack(files, class_path, options)) {
             Ok(thread) => thread.join().unwrap_or_else(|panic| std::panic::resume_unwind(panic)),
-            Err(error) => failure(format!("cannot start the compiler's thread: {error}")),
+            Err(error) => failure(format!(
+                "the system refuses the compiler's thread, whose stack takes {} MiB of addresses: {error}",
+                syntax::STACK_BYTES >> 20
+            )),
         }
     })
 }

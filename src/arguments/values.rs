@@ -9,7 +9,7 @@ use rtvm_vm::{Bytes, RawWindow};
 const MAX_CPUS: usize = 1024;
 
 /// Far beyond any run, and far from overflowing a clock of 64-bit nanoseconds.
-const MAX_TIME: Duration = Duration::from_secs(100 * 365 * 24 * 60 * 60);
+const MAX_TIME: Duration = Duration::from_secs(36_525 * 24 * 60 * 60);
 
 pub fn size(text: &str) -> Result<Bytes, String> {
     let digits = text.trim_end_matches(char::is_alphabetic);
