@@ -2,10 +2,11 @@
 
 use super::{
     Class, ClassId, Field, Flags, Insn, Kind, Linker, Method, MethodId, PRIMITIVES, Problem, StringId,
-    split_descriptor,
+    describe_signature, split_descriptor,
 };
 use ristretto_classfile::attributes::Attribute;
 use ristretto_classfile::{ClassFile, ConstantPool};
+use rustc_hash::FxHashSet;
 use std::rc::Rc;
 
 /// Deeper than any real hierarchy, and shallow enough for the linker's recursion.
@@ -22,11 +23,26 @@ pub(super) fn class_name(pool: &ConstantPool, index: u16) -> Result<String, Prob
     Ok(pool.try_get_class(index)?.to_rust_string())
 }
 
+fn too_deep(name: &str) -> Problem {
+    Problem(format!("class {} inherits more than {MAX_HIERARCHY_DEPTH} levels deep", name.replace('/', ".")))
+}
+
 impl Linker<'_> {
     pub(super) fn load(&mut self, name: &str) -> Result<ClassId, Problem> {
         if let Some(class) = self.world.class_named(name) {
             return Ok(class);
         }
+        if let Some(cause) = self.unloadable.get(name) {
+            return Err(Problem(cause.clone()));
+        }
+        let loaded = self.load_anew(name);
+        if let (Err(problem), []) = (&loaded, &self.loading[..]) {
+            self.unloadable.insert(name.into(), problem.0.clone());
+        }
+        loaded
+    }
+
+    fn load_anew(&mut self, name: &str) -> Result<ClassId, Problem> {
         if let Some(component) = name.strip_prefix('[') {
             if name.len() - name.trim_start_matches('[').len() > MAX_DIMENSIONS {
                 return Err(Problem("an array has more than 255 dimensions".into()));
@@ -38,11 +54,8 @@ impl Linker<'_> {
         if self.loading.iter().any(|pending| pending == name) {
             return Err(Problem(format!("class {} is its own superclass", java_name())));
         }
-        if self.loading.len() == MAX_HIERARCHY_DEPTH {
-            return Err(Problem(format!(
-                "class {} has more than {MAX_HIERARCHY_DEPTH} subclasses in a row",
-                java_name()
-            )));
+        if self.loading.len() > MAX_HIERARCHY_DEPTH {
+            return Err(too_deep(&self.loading[0]));
         }
         let reserved = RESERVED_PACKAGES.iter().any(|package| name.starts_with(package));
         let (file, in_library) = match self.program.library.class(name) {
@@ -106,15 +119,14 @@ impl Linker<'_> {
 
     pub(super) fn add_class(&mut self, mut class: Class) -> ClassId {
         let id = ClassId(self.world.classes.len() as u32);
-        class.ancestors.push(id);
-        for &parent in class.superclass.iter().chain(&class.interfaces) {
-            for &ancestor in &self.world.classes[parent].ancestors {
-                if !class.ancestors.contains(&ancestor) {
-                    class.ancestors.push(ancestor);
-                }
-            }
+        let (parents, mut seen) = (class.superclass.iter().chain(&class.interfaces), FxHashSet::default());
+        let inherited = parents.flat_map(|&parent| &self.world.classes[parent].ancestors).copied();
+        class.ancestors =
+            [id].into_iter().chain(inherited.filter(|&ancestor| seen.insert(ancestor))).collect();
+        // A class file may use a lambda's name too, and the verifier knows classes by name alone.
+        if !class.hidden {
+            self.world.classes_by_name.insert(class.name.clone(), id);
         }
-        self.world.classes_by_name.insert(class.name.clone(), id);
         self.world.classes.push(class);
         self.enter_hierarchy(id);
         id
@@ -144,7 +156,17 @@ impl Linker<'_> {
             class.interfaces.push(interface);
         }
         read_class_attributes(&file, &mut class)?;
+        let parents = class.superclass.iter().chain(&class.interfaces);
+        let depth = parents.filter_map(|parent| self.depths.get(parent)).max().map_or(0, |above| above + 1);
+        if depth > MAX_HIERARCHY_DEPTH {
+            return Err(too_deep(name));
+        }
+        // Nothing may fail once the class has its name, or a second attempt would find half a class.
+        if !in_library {
+            self.refuse_final_overrides(&class, &file)?;
+        }
         let id = self.add_class(class);
+        self.depths.insert(id, depth);
         self.files.insert(id, file.clone());
         for field in &file.fields {
             let flags = Flags(field.access_flags.bits());
@@ -160,9 +182,6 @@ impl Linker<'_> {
                 let mut names = exception_indexes.iter().filter_map(|&index| class_name(pool, index).ok());
                 names.any(|name| name == "javax/realtime/AsynchronouslyInterruptedException")
             });
-            if !in_library {
-                self.refuse_final_override(added)?;
-            }
         }
         Ok(id)
     }
@@ -188,21 +207,21 @@ impl Linker<'_> {
         Err(blame(format!("{} {fault}", parent.java_name())))
     }
 
-    fn refuse_final_override(&self, id: MethodId) -> Result<(), Problem> {
-        let (world, method) = (&self.world, &self.world.methods[id]);
-        if method.flags.has(Flags::PRIVATE | Flags::STATIC) || method.name == "<init>" {
-            return Ok(());
-        }
-        for above in world.lineage(method.class).skip(1) {
-            let Some(other) = world.declared_method(above, &method.name, &method.descriptor) else {
-                continue;
-            };
-            let flags = world.methods[other].flags;
-            let visible =
-                flags.has(Flags::PUBLIC | Flags::PROTECTED) || world.same_package(above, method.class);
-            if visible && flags.has(Flags::FINAL) && !flags.has(Flags::PRIVATE | Flags::STATIC) {
-                let (this, other) = (world.describe_method(id), world.describe_method(other));
-                return Err(Problem(format!("{this} overrides the final method {other}")));
+    fn refuse_final_overrides(&self, class: &Class, file: &ClassFile) -> Result<(), Problem> {
+        let (world, pool) = (&self.world, &file.constant_pool);
+        let can_override = |flags: Flags| !flags.has(Flags::PRIVATE | Flags::STATIC);
+        for method in file.methods.iter().filter(|method| can_override(Flags(method.access_flags.bits()))) {
+            let (name, descriptor) = (utf8(pool, method.name_index)?, utf8(pool, method.descriptor_index)?);
+            for above in class.superclass.into_iter().flat_map(|superclass| world.lineage(superclass)) {
+                let Some(other) = world.declared_method(above, &name, &descriptor) else { continue };
+                let (flags, above) = (world.methods[other].flags, &world.classes[above]);
+                let same_package = !above.in_library && above.package() == class.package();
+                let visible = flags.has(Flags::PUBLIC | Flags::PROTECTED) || same_package;
+                if visible && flags.has(Flags::FINAL) && can_override(flags) {
+                    let (this, other) =
+                        (describe_signature(&class.name, &name, &descriptor), world.describe_method(other));
+                    return Err(Problem(format!("{this} overrides the final method {other}")));
+                }
             }
         }
         Ok(())

@@ -57,6 +57,10 @@ struct Linker<'a> {
     strings: FxHashMap<Vec<u16>, StringId>,
     /// The classes whose superclasses are being loaded.
     loading: Vec<String>,
+    /// Why a class could not be loaded. The verifier relies on such a class staying missing.
+    unloadable: FxHashMap<String, String>,
+    /// How many levels of superclasses and interfaces a class has.
+    depths: FxHashMap<ClassId, usize>,
     pending: VecDeque<MethodId>,
     virtual_calls: FxHashMap<ClassId, Vec<MethodId>>,
     arrays: Vec<ClassId>,
@@ -111,6 +115,8 @@ pub fn link(program: &Program) -> Result<Linked, String> {
         files: FxHashMap::default(),
         strings: FxHashMap::default(),
         loading: Vec::new(),
+        unloadable: FxHashMap::default(),
+        depths: FxHashMap::default(),
         pending: VecDeque::new(),
         virtual_calls: FxHashMap::default(),
         arrays: Vec::new(),
