@@ -100,7 +100,10 @@ pub fn register(table: &mut Table) {
         Blocking,
         |thread: &Thread, number: i32, bytes: ObjectRef, from: i32, count: i32| {
             into_array(bytes, from, count, |buffer| {
-                thread.blocking(|| retry_on_intr(|| rustix::io::read(descriptor(number), &mut *buffer)))
+                thread.blocking(|| {
+                    thread.vm.await_host(descriptor(number), rustix::event::PollFlags::IN);
+                    retry_on_intr(|| rustix::io::read(descriptor(number), &mut *buffer))
+                })
             })
         },
     );

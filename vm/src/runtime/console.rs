@@ -148,7 +148,12 @@ impl Console {
         let descriptor =
             if stream == Stream::Output { rustix::stdio::stdout() } else { rustix::stdio::stderr() };
         while !bytes.is_empty() && !self.broken[stream as usize].load(Relaxed) {
-            match rustix::io::write(descriptor, bytes) {
+            if !vm.await_host(descriptor, PollFlags::OUT) {
+                return;
+            }
+            // A pipe that is ready takes this much without blocking.
+            let most = if self.needs_drainer() { bytes.len() } else { bytes.len().min(libc::PIPE_BUF) };
+            match rustix::io::write(descriptor, &bytes[..most]) {
                 Ok(count) => bytes = &bytes[count..],
                 Err(Errno::INTR) => {}
                 Err(Errno::AGAIN) => drop(poll(&mut [PollFd::new(&descriptor, PollFlags::OUT)], None)),

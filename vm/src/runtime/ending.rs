@@ -13,6 +13,8 @@ use crate::platform::{Body, Instant, TaskId, TaskSpec, current_task, host, platf
 use crate::threads::{Blueprint, Thread, World};
 use crate::{Error, Outcome, Priority};
 use rtvm_report::{EventKind, Record};
+use rustix::event::{PollFd, PollFlags, Timespec, poll};
+use std::os::fd::BorrowedFd;
 use std::sync::atomic::Ordering::SeqCst;
 use std::sync::atomic::{AtomicBool, AtomicI32, AtomicI64, AtomicU32};
 use std::sync::{Mutex, OnceLock, PoisonError};
@@ -142,8 +144,13 @@ impl Vm {
             }
         };
         spawn_service("rtvm finisher", FINISHER_PRIORITY, Box::new(finish))?;
+        let mut first_signal = None;
         let outcome = signals::supervise(|| {
             if let Some(signal) = interception.take_ending_signal() {
+                // The finisher gets no turn while a simulated thread is stuck in the kernel, as in opening a FIFO.
+                if host().now().since(*first_signal.get_or_insert(host().now())) > GRACE {
+                    return Some(Err(Error::System("the run does not end, so it has no reports".into())));
+                }
                 ending.request(Cause::Failure(128 + signal));
             }
             if ending.deadlocked.load(SeqCst) {
@@ -220,6 +227,27 @@ impl Vm {
             ending.halt.get().copied().unwrap_or(if is_deadlocked { 1 } else { status }),
             self.recorder.gather(self, end),
         )
+    }
+
+    /// In a simulation, holds virtual time until a pipe or a terminal is ready. After a signal it lets time go on, so
+    /// that the run can end. False if the run has ended without the descriptor being ready.
+    pub fn await_host(&self, descriptor: BorrowedFd, events: PollFlags) -> bool {
+        const PATIENCE: Timespec = Timespec { tv_sec: 0, tv_nsec: 200_000_000 };
+        let is_stalled = || {
+            matches!(
+                poll(&mut [PollFd::new(&descriptor, events)], Some(&PATIENCE)),
+                Ok(0) | Err(rustix::io::Errno::INTR)
+            )
+        };
+        while self.options.simulate && is_stalled() {
+            if self.ending.is_halted() {
+                return false;
+            }
+            if self.ending.failures.load(SeqCst) > 0 {
+                platform().wait(&AtomicU32::new(0), 0, platform().now() + GRACE / 4);
+            }
+        }
+        true
     }
 
     pub fn has_shutdown_hooks(&self) -> bool {
