@@ -94,7 +94,7 @@ fn execute_classes(program: &Program, mut vm: Command, classes: &TempDir) -> Res
     execute(program, vm.arg("-cp").arg(classes.path()).arg(program.main_class()))
 }
 
-fn execute(program: &Program, command: &mut Command) -> Result<Outcome, String> {
+pub fn execute(program: &Program, command: &mut Command) -> Result<Outcome, String> {
     let folder = scratch_folder()?;
     process::run(command.args(&program.header.arguments).current_dir(folder.path()), &program.header.input)
 }

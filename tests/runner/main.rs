@@ -7,6 +7,7 @@ mod check;
 mod compile_errors;
 mod javac;
 mod program;
+mod seeded;
 #[path = "../support/mod.rs"]
 mod support;
 mod variant;
@@ -35,7 +36,7 @@ fn main() -> ExitCode {
 fn all_trials(javac: Option<Arc<Javac>>) -> Vec<Trial> {
     // Cargo starts a test in the folder of its package.
     let root = std::path::absolute("tests").expect("the current folder exists");
-    let mut trials = Vec::new();
+    let (mut trials, mut programs) = (Vec::new(), Vec::new());
     for path in program::find_all(&root) {
         let relative = path.strip_prefix(&root).expect("tests lie in the tests folder");
         let name = relative.with_extension("").display().to_string();
@@ -43,10 +44,12 @@ fn all_trials(javac: Option<Arc<Javac>>) -> Vec<Trial> {
             Ok(program) => {
                 let variants = program.variants().into_iter();
                 trials.extend(variants.map(|variant| trial(&name, program.clone(), variant, javac.clone())));
+                programs.push((name, program));
             }
             Err(problem) => trials.push(Trial::test(name, || Err(problem.into()))),
         }
     }
+    trials.extend(seeded::trials(programs));
     trials
 }
 

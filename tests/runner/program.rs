@@ -6,7 +6,7 @@ use crate::compile_errors::{self, CompileError};
 use crate::variant::Variant;
 
 /// Folders under `tests/` that hold the code of the tests and no test programs.
-const NOT_TOPICS: [&str; 3] = ["cli", "runner", "support"];
+const NOT_TOPICS: [&str; 3] = ["command", "runner", "support"];
 
 pub const OUTPUT_OPENING: &str = "\n/* output\n";
 

@@ -43,15 +43,19 @@ impl fmt::Display for Outcome {
 
 /// Runs `command` with `input` as its standard input. A hang, a fatal signal or a Rust panic is an error.
 pub fn run(command: &mut Command, input: &str) -> Result<Outcome, String> {
+    run_within(TIME_LIMIT, command, input)
+}
+
+pub fn run_within(limit: Duration, command: &mut Command, input: &str) -> Result<Outcome, String> {
     let words = std::iter::once(command.get_program()).chain(command.get_args());
     let shown = words.map(|word| word.to_string_lossy()).collect::<Vec<_>>().join(" ");
     let (status, stdout, stderr) =
-        capture(command, input).map_err(|error| format!("cannot run {shown}: {error}"))?;
+        capture(limit, command, input).map_err(|error| format!("cannot run {shown}: {error}"))?;
     let code = status.and_then(|status| status.code());
     let outcome = Outcome { status: code.unwrap_or_default(), stdout, stderr, command: shown };
     let problem = match status {
         _ if outcome.stderr.contains("panicked at") => "a Rust panic".to_owned(),
-        None => format!("still running after {TIME_LIMIT:?}"),
+        None => format!("still running after {limit:?}"),
         Some(status) if code.is_none() => format!("ended by {status}"),
         Some(_) => return Ok(outcome),
     };
@@ -60,7 +64,11 @@ pub fn run(command: &mut Command, input: &str) -> Result<Outcome, String> {
 }
 
 /// The status is `None` if the time limit ended the process.
-fn capture(command: &mut Command, input: &str) -> std::io::Result<(Option<ExitStatus>, String, String)> {
+fn capture(
+    limit: Duration,
+    command: &mut Command,
+    input: &str,
+) -> std::io::Result<(Option<ExitStatus>, String, String)> {
     let mut child = command.stdin(Stdio::piped()).stdout(Stdio::piped()).stderr(Stdio::piped()).spawn()?;
     let mut stdin = child.stdin.take().expect("stdin is piped");
     let stdout = child.stdout.take().expect("stdout is piped");
@@ -70,7 +78,7 @@ fn capture(command: &mut Command, input: &str) -> std::io::Result<(Option<ExitSt
         scope.spawn(move || stdin.write_all(input.as_bytes()).ok());
         let stdout = scope.spawn(|| read_text(stdout));
         let stderr = scope.spawn(|| read_text(stderr));
-        let status = child.wait_timeout(TIME_LIMIT)?;
+        let status = child.wait_timeout(limit)?;
         if status.is_none() {
             child.kill()?;
             child.wait()?;

@@ -1,0 +1,25 @@
+//! Tests of the `rtvm` command as a whole. `docs/testing.md` says how to make the seeded ones long.
+
+mod bad_input;
+mod class_files;
+mod differential;
+mod endings;
+mod faults;
+mod folder;
+mod launching;
+mod limits;
+mod manual;
+mod mutants;
+mod rights;
+#[path = "../support/mod.rs"]
+mod support;
+
+use std::io::Write;
+
+use folder::Folder;
+use support::{COLLECTORS, seeds};
+
+/// Says that a check cannot run here. The test harness would hide `eprintln`.
+fn skip(what: &str) {
+    writeln!(std::io::stderr(), "skipped: {what}").unwrap();
+}
