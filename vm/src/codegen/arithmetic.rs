@@ -8,8 +8,19 @@ use cranelift_codegen::ir::condcodes::{FloatCC, IntCC};
 use cranelift_codegen::ir::types::{F32, I8, I16, I32};
 use cranelift_codegen::ir::{self as clif, InstBuilder, MemFlagsData};
 
+pub fn condition_codes(condition: Condition) -> (IntCC, FloatCC) {
+    match condition {
+        Condition::Equal => (IntCC::Equal, FloatCC::Equal),
+        Condition::NotEqual => (IntCC::NotEqual, FloatCC::NotEqual),
+        Condition::Less => (IntCC::SignedLessThan, FloatCC::LessThan),
+        Condition::GreaterOrEqual => (IntCC::SignedGreaterThanOrEqual, FloatCC::GreaterThanOrEqual),
+        Condition::Greater => (IntCC::SignedGreaterThan, FloatCC::GreaterThan),
+        Condition::LessOrEqual => (IntCC::SignedLessThanOrEqual, FloatCC::LessThanOrEqual),
+    }
+}
+
 impl Lowering<'_> {
-    fn type_of(&self, value: clif::Value) -> clif::Type {
+    pub fn type_of(&self, value: clif::Value) -> clif::Type {
         self.builder.func.dfg.value_type(value)
     }
 
@@ -51,7 +62,15 @@ impl Lowering<'_> {
 
     pub fn binary(&mut self, value: Value, op: Binary) -> clif::Value {
         let (left, right) = (self.arg(value, 0), self.arg(value, 1));
-        let ty = self.type_of(left);
+        match op {
+            Binary::Divide if self.type_of(left).is_int() => self.divide(left, self.graph[value].args[1]),
+            _ => self.combine(op, left, right),
+        }
+    }
+
+    /// For numbers or for vectors of them.
+    pub fn combine(&mut self, op: Binary, left: clif::Value, right: clif::Value) -> clif::Value {
+        let ty = self.type_of(left).lane_type();
         let ins = self.builder.ins();
         match (op, ty.is_float()) {
             (Binary::Add, false) => ins.iadd(left, right),
@@ -60,8 +79,7 @@ impl Lowering<'_> {
             (Binary::Subtract, true) => ins.fsub(left, right),
             (Binary::Multiply, false) => ins.imul(left, right),
             (Binary::Multiply, true) => ins.fmul(left, right),
-            (Binary::Divide, false) => self.divide(left, self.graph[value].args[1]),
-            (Binary::Divide, true) => ins.fdiv(left, right),
+            (Binary::Divide, _) => ins.fdiv(left, right),
             (Binary::Remainder, false) => ins.srem(left, right),
             (Binary::Remainder, true) => {
                 let function =
@@ -113,14 +131,7 @@ impl Lowering<'_> {
 
     pub fn compare(&mut self, value: Value, condition: Condition) -> clif::Value {
         let (left, right) = (self.arg(value, 0), self.arg(value, 1));
-        let (integers, reals) = match condition {
-            Condition::Equal => (IntCC::Equal, FloatCC::Equal),
-            Condition::NotEqual => (IntCC::NotEqual, FloatCC::NotEqual),
-            Condition::Less => (IntCC::SignedLessThan, FloatCC::LessThan),
-            Condition::GreaterOrEqual => (IntCC::SignedGreaterThanOrEqual, FloatCC::GreaterThanOrEqual),
-            Condition::Greater => (IntCC::SignedGreaterThan, FloatCC::GreaterThan),
-            Condition::LessOrEqual => (IntCC::SignedLessThanOrEqual, FloatCC::LessThanOrEqual),
-        };
+        let (integers, reals) = condition_codes(condition);
         match self.graph[self.graph[value].args[0]].ty {
             Type::Float | Type::Double => self.builder.ins().fcmp(reals, left, right),
             _ => self.builder.ins().icmp(integers, left, right),

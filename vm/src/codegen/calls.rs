@@ -155,9 +155,7 @@ impl Lowering<'_> {
         args: &[clif::Value],
     ) -> Option<clif::Value> {
         let (vm, dispatch) = (self.vm, self.tables.dispatch(self.vm, class, method));
-        self.lowered
-            .callees
-            .extend(vm.calls.receivers(class, method).iter().filter_map(|receiver| receiver.1));
+
         let number = self.class_number(args[0], I64);
         let offset = self.builder.ins().ishl_imm_u(number, 3);
         let table = self.address_of(dispatch.entries);
@@ -211,7 +209,10 @@ impl Lowering<'_> {
     pub fn call(&mut self, value: Value) {
         let (op, mut args) = (self.graph[value].op, self.args(value));
         let result = match op {
-            Op::CallVirtual(class, method) => self.call_virtual(class, method, &args),
+            Op::CallVirtual(class, method, among) => {
+                self.lowered.callees.extend(self.vm.calls.targets(class, method, among));
+                self.call_virtual(class, method, &args)
+            }
             Op::Call(method) => self.call_method(method, &args),
             Op::Native(method) => {
                 let native = self.vm.natives.get(method).expect("the linker has bound each native");

@@ -3,7 +3,7 @@
 use super::function::{Lowering, TRUSTED, machine_type};
 use crate::ir::{Access, Check, Freshness, Graph, Op, Value};
 use crate::link::layout::LINK;
-use crate::link::{FieldId, Kind, Upcall};
+use crate::link::{Binary, FieldId, Kind, Upcall};
 use crate::memory::array::{DIRECT_LENGTH, ELEMENTS, LENGTH};
 use crate::runtime::slow_paths;
 use cranelift_codegen::ir::condcodes::IntCC;
@@ -61,7 +61,10 @@ impl Lowering<'_> {
         };
         let (array, index) = (self.arg(value, 0), self.arg(value, 1));
         let found = (access == Access::MaybeTree).then(|| self.divert_to_tree(array, index, checks_bounds));
-        let wide = self.builder.ins().uextend(I64, index);
+        let (wide, further) = match access {
+            Access::Direct => self.split_index(self.graph[value].args[1]),
+            Access::MaybeTree => (self.builder.ins().uextend(I64, index), 0),
+        };
         let offset = self.builder.ins().ishl_imm_u(wide, i64::from(kind.shift()));
         let mut base = self.builder.ins().iadd(array, offset);
         if let Some(found) = found {
@@ -69,7 +72,31 @@ impl Lowering<'_> {
             self.builder.switch_to_block(found);
             base = self.builder.block_params(found)[0];
         }
-        self.access(value, array, Slot { base, offset: ELEMENTS as i32, kind, is_volatile: false });
+        let offset = ELEMENTS as i32 + (further << kind.shift());
+        self.access(value, array, Slot { base, offset, kind, is_volatile: false });
+    }
+
+    /// An index that is within bounds, as 64 bits and a small constant. The passes of an unrolled loop share the first.
+    fn split_index(&mut self, index: Value) -> (clif::Value, i32) {
+        let graph = self.graph;
+        let sum = |value: Value| match (graph[value].op, &graph[value].args[..]) {
+            (Op::Binary(Binary::Add), &[left, right]) => Some([left, right]),
+            _ => None,
+        };
+        // An array's header takes 16 bytes of the 2 GB, so an index less such a constant cannot wrap round.
+        let split = |value: Value| {
+            let parts = sum(value).and_then(|[base, offset]| Some((base, graph.as_constant(offset)? as i32)));
+            parts.filter(|parts| (-8..256).contains(&parts.1)).unwrap_or((value, 0))
+        };
+        let (base, outer) = split(index);
+        let (base, further) = match sum(base).map(|terms| terms.map(split)) {
+            Some([(left, one), (right, other)]) if (one, other) != (0, 0) && outer + one + other >= -8 => {
+                let (left, right) = (self.value(left), self.value(right));
+                (self.builder.ins().iadd(left, right), outer + one + other)
+            }
+            _ => (self.value(base), outer),
+        };
+        (self.builder.ins().sextend(I64, base), further)
     }
 
     /// Handles an index past the direct length. The block that this returns takes the element's address less [`ELEMENTS`].

@@ -154,11 +154,15 @@ impl Lowering<'_> {
         self.builder.switch_to_block(block);
         self.is_cold = data.cold;
         data.params.iter().for_each(|&parameter| self.send_home(parameter));
+        self.spend_fuel(data.insts.len() + 1);
+    }
+
+    /// Lets virtual time pass, in a simulation.
+    pub fn spend_fuel(&mut self, operations: usize) {
         if self.vm.options.simulate {
             let address = self.address_of(&FUEL);
             let fuel = self.builder.ins().load(I64, TRUSTED, address, 0);
-            let left =
-                self.builder.ins().iadd_imm_s(fuel, -NANOS_PER_OPERATION * (data.insts.len() as i64 + 1));
+            let left = self.builder.ins().iadd_imm_s(fuel, -NANOS_PER_OPERATION * operations as i64);
             self.builder.ins().store(TRUSTED, left, address, 0);
         }
     }
@@ -356,6 +360,7 @@ impl Lowering<'_> {
             Op::ArrayLength | Op::DirectLength => self.length(value),
             Op::LoadElement(..) | Op::StoreElement(..) => return self.access_element(value, false),
             Op::Call(_) | Op::CallVirtual(..) | Op::Native(_) => return self.call(value),
+            Op::Kernel(index) => return self.kernel(value, &self.graph.kernels[index]),
             Op::Poll => return self.poll(),
             Op::Lock | Op::Unlock => return self.monitor(value),
             _ => return self.thread_state(value),

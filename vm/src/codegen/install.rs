@@ -110,7 +110,9 @@ pub fn install(
     ids.iter()
         .zip(&mut machines)
         .for_each(|(&id, machine)| machine.compiled.start = module.get_finalized_function(id).addr());
-    tables.fill(vm, |method| machines[positions[method] as usize].compiled.start);
+    tables.fill(vm, |method| {
+        machines.get(positions[method] as usize).map_or(0, |machine| machine.compiled.start)
+    });
     if vm.options.perf_map {
         write_perf_map(vm, &machines)?;
     }

@@ -74,6 +74,7 @@ impl Tables {
         )
     }
 
+    /// `address_of` gives 0 for a method that no call can select.
     pub fn fill(&self, vm: &Vm, address_of: impl Fn(MethodId) -> usize) {
         for (&(class, method), dispatch) in
             self.dispatches.lock().unwrap_or_else(PoisonError::into_inner).iter()

@@ -5,12 +5,13 @@
 
 mod build;
 mod flow;
+pub mod kernel;
 mod op;
 mod print;
 mod variables;
 
 pub use build::build;
-pub use flow::Flow;
+pub use flow::{EdgeId, Flow};
 pub use op::{Access, Check, ClassSet, Freshness, Op};
 
 use crate::index::{IndexVec, index_type};
@@ -120,6 +121,7 @@ pub struct Graph {
     pub insts: IndexVec<Value, Inst>,
     pub blocks: IndexVec<BlockId, Block>,
     pub origins: IndexVec<OriginId, Origin>,
+    pub kernels: Vec<kernel::Kernel>,
     variables: IndexVec<Variable, Type>,
     constants: FxHashMap<(Type, i64), Value>,
 }
@@ -150,6 +152,7 @@ impl Graph {
             insts: IndexVec::default(),
             blocks: [Block::default()].into_iter().collect(),
             origins: [Origin { method, pc: 0, caller: None }].into_iter().collect(),
+            kernels: Vec::new(),
             variables: IndexVec::default(),
             constants: FxHashMap::default(),
         }

@@ -1,7 +1,7 @@
 //! The operations, and what each may do.
 
 use super::Variable;
-use crate::link::{Binary, ClassId, Condition, FieldId, Kind, MethodId, StringId, Unary};
+use crate::link::{Binary, ClassId, Classes, Condition, FieldId, Kind, MethodId, StringId, Unary};
 use crate::natives::Conduct;
 use crate::runtime::Vm;
 
@@ -118,9 +118,12 @@ pub enum Op {
     DirectLength,
     LoadElement(Kind, Access),
     StoreElement(Kind, Access, Freshness),
+    /// Runs the graph's kernel of this index.
+    Kernel(usize),
 
     Call(MethodId),
-    CallVirtual(ClassId, MethodId),
+    /// The receiver is of a subtype of the class, and of one of the classes.
+    CallVirtual(ClassId, MethodId, Classes),
     Native(MethodId),
     Lock,
     Unlock,

@@ -1,7 +1,8 @@
 //! A graph as text, for `--print-ir`.
 
-use super::{ExitKind, Flow, Graph, Op, Value};
-use crate::link::{Type, World};
+use super::kernel::{Kernel, VECTOR_BYTES};
+use super::{Check, ClassSet, ExitKind, Flow, Graph, Op, Value};
+use crate::link::{ClassId, Type, World};
 use std::fmt::{self, Display};
 
 impl Graph {
@@ -23,7 +24,7 @@ impl Graph {
                     writeln!(
                         out,
                         "    {result}{} {}",
-                        describe(world, self[value].op),
+                        describe(world, self, self[value].op),
                         self.list(&self[value].args)
                     )?;
                 }
@@ -51,15 +52,32 @@ impl Graph {
     }
 }
 
-fn describe(world: &World, op: Op) -> String {
+fn describe(world: &World, graph: &Graph, op: Op) -> String {
+    let name = |class: ClassId| world.classes[class].java_name();
     match op {
         Op::Call(method) => format!("Call {}", world.describe_method(method)),
-        Op::CallVirtual(_, method) => format!("CallVirtual {}", world.describe_method(method)),
+        Op::CallVirtual(_, method, _) => format!("CallVirtual {}", world.describe_method(method)),
         Op::Native(method) => format!("Native {}", world.describe_method(method)),
-        Op::New(class) | Op::NewArray(class) => format!("New {}", world.classes[class].java_name()),
-        Op::Initialize(class) => format!("Initialize {}", world.classes[class].java_name()),
+        Op::New(class) | Op::NewArray(class) => format!("New {}", name(class)),
+        Op::Initialize(class) => format!("Initialize {}", name(class)),
         Op::Load(field) => format!("Load {}", world.fields[field].name),
         Op::Store(field, freshness) => format!("Store({freshness:?}) {}", world.fields[field].name),
+        Op::IsInitialized(class) => format!("IsInitialized {}", name(class)),
+        Op::Is { set: ClassSet::Subtypes(class), .. } => format!("Is {}", name(class)),
+        Op::Is { set: ClassSet::Selecting { target: Some(target), .. }, .. } => {
+            format!("Selects {}", world.describe_method(target))
+        }
+        Op::Is { set: ClassSet::Selecting { .. }, .. } => "SelectsNothing".into(),
+        Op::Is { set: ClassSet::Arrays(_), .. } => "IsArray".into(),
+        Op::Check(Check::Cast { class, .. }) => format!("Check(Cast) {}", name(class)),
+        Op::Check(Check::Receiver(class)) => format!("Check(Receiver) {}", name(class)),
+        Op::Check(Check::Element { .. }) => "Check(Element)".into(),
+        Op::Check(Check::Assignment(_)) => "Check(Assignment)".into(),
+        Op::Check(Check::NoHeap(_)) => "Check(NoHeap)".into(),
+        Op::Kernel(index) => {
+            let Kernel { steps, lane_bytes, stride, .. } = &graph.kernels[index];
+            format!("Kernel({} steps, {} lanes, stride {stride})", steps.len(), VECTOR_BYTES / lane_bytes)
+        }
         _ => format!("{op:?}"),
     }
 }

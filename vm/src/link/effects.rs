@@ -1,6 +1,7 @@
 //! What each method may do, and how often it is likely to run, from the call graph of the closed world.
 
-use super::{ClassId, Code, Flags, Insn, Invocation, Linked, MethodId, World};
+use super::flows::Flows;
+use super::{ClassId, Classes, Code, Flags, Insn, Invocation, Linked, MethodId, World};
 use crate::index::IndexVec;
 use rustc_hash::FxHashMap;
 
@@ -19,6 +20,7 @@ pub struct Effects {
 #[derive(Debug)]
 pub struct CallGraph {
     pub effects: IndexVec<MethodId, Effects>,
+    pub flows: Flows,
     /// For a virtual call, each class that can receive it and what it selects there.
     receivers: FxHashMap<(ClassId, MethodId), Vec<Receiver>>,
 }
@@ -31,6 +33,7 @@ impl CallGraph {
         let world = &linked.world;
         let mut graph = CallGraph {
             effects: world.methods.parallel(Effects::default()),
+            flows: Flows::new(linked),
             receivers: FxHashMap::default(),
         };
         let (mut callers, mut callees) =
@@ -45,7 +48,7 @@ impl CallGraph {
             let catches = !code.handlers.is_empty();
             let mut effects = Effects {
                 allocates: catches,
-                writes: catches || method.flags.has(Flags::SYNCHRONIZED),
+                writes: catches || method.flags.has(Flags::SYNCHRONIZED) && !linked.features.solitary,
                 ..Effects::default()
             };
             let is_usual = if world.classes[method.class].in_library {
@@ -54,7 +57,7 @@ impl CallGraph {
                 vec![true; code.insns.len()]
             };
             for (pc, insn) in code.insns.iter().enumerate() {
-                let targets = graph.note_targets(world, insn);
+                let targets = graph.note_targets(world, (id, pc as super::Pc), insn);
                 if doomed[pc] {
                     continue;
                 }
@@ -72,7 +75,7 @@ impl CallGraph {
         let own = world
             .methods
             .iter()
-            .filter(|(_, method)| method.reachable && !world.classes[method.class].in_library);
+            .filter(|&(id, method)| graph.flows.is_called(id) && !world.classes[method.class].in_library);
         let thread_main = linked.upcall_methods().filter(|upcall| upcall.0 == super::Upcall::ThreadMain);
         let roots = own.map(|(id, _)| id).chain(thread_main.map(|upcall| upcall.1));
         graph.spread_downwards(&callees, roots.collect(), |effects| &mut effects.serves_program);
@@ -100,17 +103,27 @@ impl CallGraph {
         self.receivers.get(&(class, method)).map_or(&[], Vec::as_slice)
     }
 
-    fn note_targets(&mut self, world: &World, insn: &Insn) -> Vec<MethodId> {
+    /// The methods that a virtual call can select for receivers of some classes, each once.
+    pub fn targets(&self, class: ClassId, method: MethodId, among: Classes) -> Vec<MethodId> {
+        let receivers = self.receivers(class, method).iter().filter(|receiver| among.admits(receiver.0));
+        let mut targets: Vec<MethodId> = receivers.filter_map(|receiver| receiver.1).collect();
+        targets.sort();
+        targets.dedup();
+        targets
+    }
+
+    fn note_targets(
+        &mut self,
+        world: &World,
+        (caller, pc): (MethodId, super::Pc),
+        insn: &Insn,
+    ) -> Vec<MethodId> {
         match *insn {
             Insn::Invoke(Invocation::Virtual(class), method) => {
                 let select = |&instance: &ClassId| (instance, world.select(instance, method));
                 let receivers = self.receivers.entry((class, method));
-                let receivers =
-                    receivers.or_insert_with(|| world.classes[class].instances.iter().map(select).collect());
-                let mut targets: Vec<MethodId> = receivers.iter().filter_map(|receiver| receiver.1).collect();
-                targets.sort();
-                targets.dedup();
-                targets
+                receivers.or_insert_with(|| world.classes[class].instances.iter().map(select).collect());
+                self.targets(class, method, self.flows.receivers(caller, pc))
             }
             Insn::Invoke(_, method) => vec![method],
             _ => Vec::new(),

@@ -5,9 +5,11 @@
 #![forbid(unsafe_code)]
 
 mod assemble;
+mod classes;
 mod decode;
 mod dynamic;
 pub mod effects;
+pub mod flows;
 mod insn;
 pub mod layout;
 mod load;
@@ -15,9 +17,11 @@ mod members;
 mod reach;
 mod resolve;
 mod roots;
+mod solitary;
 mod types;
 mod world;
 
+pub use classes::Classes;
 pub use insn::*;
 pub use members::ReflectedMember;
 pub use roots::{NO_NON_CRITICAL, Upcall};
@@ -84,6 +88,8 @@ pub struct Features {
     pub monitor_hooks: bool,
     /// The program can choose where it allocates, and see how much.
     pub explicit_areas: bool,
+    /// The program has one thread, which does not use the lock in a header.
+    pub solitary: bool,
 }
 
 #[derive(Debug)]
@@ -138,14 +144,19 @@ pub fn link(program: &Program) -> Result<Linked, String> {
     }
     let has = |upcall: Upcall| linker.upcalls.contains_key(&upcall);
     let area_native = |name: &str| linker.world.is_reachable("rtvm/internal/Areas", name);
-    let features = Features {
+    let mut features = Features {
         scopes: has(Upcall::IllegalAssignment),
         recycling: linker.world.has_instances("javax/realtime/AGCMemory"),
         no_heap: has(Upcall::HeapAccess),
         transfers: has(Upcall::DeliverTransfer),
         monitor_hooks: has(Upcall::BeforeLock),
         explicit_areas: area_native("push") || area_native("createScope"),
+        solitary: false,
     };
+    features.solitary = solitary::is_solitary(&linker.world, features);
+    if features.solitary {
+        solitary::drop_synchronisation(&mut linker.world);
+    }
     if !features.scopes && !features.no_heap {
         linker.used_reference_fields.clear();
     }

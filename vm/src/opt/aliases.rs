@@ -46,14 +46,18 @@ impl Aliases {
             Op::Store(..) | Op::StoreElement(..) => return self.part(vm, op).map_or(0, |part| 1 << part),
             Op::Load(field) => vm.world().fields[field].is_volatile(),
             Op::Call(method) => writes(method),
-            Op::CallVirtual(class, method) => {
-                vm.calls.receivers(class, method).iter().filter_map(|receiver| receiver.1).any(writes)
+            Op::CallVirtual(class, method, among) => {
+                let receivers = vm.calls.receivers(class, method).iter();
+                receivers
+                    .filter(|receiver| among.admits(receiver.0))
+                    .filter_map(|receiver| receiver.1)
+                    .any(writes)
             }
             Op::Native(method) => {
                 vm.natives.get(method).is_some_and(|native| native.conduct > Conduct::Reading)
             }
             // A method that counts as not writing may do so on its way to an exception.
-            _ => matches!(op, Op::Initialize(_) | Op::Lock | Op::Caught),
+            _ => matches!(op, Op::Initialize(_) | Op::Lock | Op::Caught | Op::Kernel(_)),
         };
         if changes_all { ALL_MUTABLE } else { 0 }
     }

@@ -144,6 +144,11 @@ pub fn arithmetic(graph: &mut Graph, value: Value) -> Option<Value> {
         {
             return Some(first);
         }
+        (Op::Select, ..) if let Some(extreme) = as_extreme(graph, &args) => {
+            graph.insts[value].op = Op::Binary(extreme);
+            graph.insts[value].args.remove(0);
+            None
+        }
         (Op::Unary(Unary::Narrow(_)), ..) if graph[first].op == op || is_flag(graph, first) => {
             return Some(first);
         }
@@ -169,6 +174,23 @@ pub fn arithmetic(graph: &mut Graph, value: Value) -> Option<Value> {
         _ => None,
     };
     folded.map(|bits| graph.constant(ty, bits))
+}
+
+/// The minimum or the maximum that the operands of a choice between two integers stand for.
+fn as_extreme(graph: &Graph, choice: &[Value]) -> Option<Binary> {
+    let (Op::Compare(condition), &[left, right]) = (graph[choice[0]].op, &graph[choice[0]].args[..]) else {
+        return None;
+    };
+    let condition = match choice[1..] {
+        [then, otherwise] if [then, otherwise] == [left, right] => condition,
+        [then, otherwise] if [then, otherwise] == [right, left] => condition.swapped(),
+        _ => return None,
+    };
+    match condition {
+        Condition::Less | Condition::LessOrEqual => Some(Binary::Minimum),
+        Condition::Greater | Condition::GreaterOrEqual => Some(Binary::Maximum),
+        Condition::Equal | Condition::NotEqual => None,
+    }
 }
 
 /// Simplifies an integer operation whose right operand is a constant.

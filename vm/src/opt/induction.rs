@@ -1,6 +1,6 @@
 //! Counters of loops: a parameter of the header that moves by a fixed step towards a fixed bound.
 
-use crate::ir::{BlockId, Exit, ExitKind, Graph, Op, Value};
+use crate::ir::{BlockId, Exit, ExitKind, Flow, Graph, Op, Value};
 use crate::link::{Binary, Condition, Type};
 
 pub struct Counter {
@@ -31,9 +31,30 @@ fn without_constant(graph: &Graph, value: Value) -> (Value, i64) {
     }
 }
 
+/// The counter of a loop, if every way round passes its test. Otherwise it could run on and overflow.
+pub fn find_counter(
+    graph: &Graph,
+    flow: &Flow,
+    blocks: &[BlockId],
+    is_invariant: impl Fn(Value) -> bool,
+) -> Option<Counter> {
+    let dominators = flow.dominators();
+    let backward = || flow.incoming[blocks[0]].iter().filter(|edge| blocks.contains(&edge.0));
+    let passed_back = |position: usize| {
+        let mut passed = backward().map(|&(from, place)| graph[from].exit.edges[place].args[position]);
+        passed.next().filter(|&first| passed.all(|other| other == first))
+    };
+    blocks.iter().filter_map(|&test| counter(graph, blocks, test, passed_back, &is_invariant)).find(
+        |counter| {
+            flow.incoming[counter.guarded].len() == 1
+                && backward().all(|edge| dominators.dominates(counter.guarded, edge.0))
+        },
+    )
+}
+
 /// The counter that a block's branch out of the loop tests. `passed_back` gives, for a position among the header's
 /// parameters, the one value that all backward edges pass there.
-pub fn counter(
+fn counter(
     graph: &Graph,
     blocks: &[BlockId],
     test: BlockId,

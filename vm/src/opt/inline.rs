@@ -1,18 +1,21 @@
 //! Inlining, a level at a time, so that what one level reveals of types and constants guides the next.
 
 use super::Optimiser;
+use super::frequency::frequencies;
 use crate::ir::{BlockId, ClassSet, ENTRY, Edge, Exit, ExitKind, Flow, Graph, Op, Origin, OriginId, Value};
-use crate::link::{ClassId, MethodId, Type};
+use crate::link::{ClassId, Classes, MethodId, Type};
 use rustc_hash::{FxHashMap, FxHashSet};
 
 /// Sizes, in operations. A callee this small takes no more code than its call.
 const TRIVIAL: usize = 8;
-/// The largest callee: anywhere in a hot method, in a loop, and where it may keep a new object from escaping.
-const IN_HOT_METHOD: usize = 35;
-const IN_LOOP: usize = 120;
-const FOR_NEW_OBJECT: usize = 90;
-/// A method of the library that is not in the program's loops is rarely where time goes, and is compiled for every run.
-const IN_LIBRARY: usize = 20;
+/// The largest callee for a call that runs at least so often for each call of a hot method.
+const LIMITS: [(f32, usize); 3] = [(2.0, 120), (0.2, 45), (0.03, 16)];
+/// The largest callee that may keep a new object from escaping.
+const FOR_NEW_OBJECT: usize = 120;
+/// The library's methods are compiled for every run, and most of those that could be hot are not.
+const IN_LIBRARY: usize = 45;
+/// How many methods a virtual call is tested for.
+const MOST_TARGETS: usize = 4;
 /// Past this size a method takes only trivial callees, and past the second none.
 const BUDGET: usize = 1500;
 const HARD_LIMIT: usize = 6000;
@@ -22,43 +25,39 @@ const INSNS_PER_OPERATION: usize = 4;
 struct Site {
     block: BlockId,
     call: Value,
-    loop_depth: u32,
+    frequency: f32,
 }
 
+/// Cold code costs time to compile but not to run, and counts a quarter.
 fn size(graph: &Graph, blocks: &[BlockId]) -> usize {
-    let weight = |&block: &BlockId| (graph[block].insts.len() + 1) * if graph[block].cold { 1 } else { 2 };
-    blocks.iter().map(weight).sum::<usize>() / 2
+    let weight = |&block: &BlockId| (graph[block].insts.len() + 1) * if graph[block].cold { 1 } else { 4 };
+    blocks.iter().map(weight).sum::<usize>() / 4
 }
 
-/// True if the graph has changed.
-pub fn inline_calls(optimiser: &Optimiser, graph: &mut Graph, is_hot: bool) -> bool {
+/// Inlines the calls whose callees are `wanted` and worth it. True if the graph has changed.
+pub fn inline_calls(
+    optimiser: &Optimiser,
+    graph: &mut Graph,
+    is_hot: bool,
+    wanted: impl Fn(MethodId) -> bool,
+) -> bool {
     let flow = Flow::new(graph);
-    let mut depths = graph.blocks.parallel(0);
-    if is_hot {
-        flow.dominators()
-            .loops()
-            .iter()
-            .flat_map(|found| &found.blocks)
-            .for_each(|&block| depths[block] += 1);
-    }
+    let frequencies = if is_hot { frequencies(graph, &flow) } else { graph.blocks.parallel(0.0) };
+    let runs_once = !optimiser.vm.calls.effects[graph.method].hot;
     let mut sites = Vec::new();
     for &block in &flow.order {
-        let calls = graph[block]
-            .insts
-            .iter()
-            .filter(|&&value| matches!(graph[value].op, Op::Call(_) | Op::CallVirtual(..)));
-        sites.extend(calls.map(|&call| Site { block, call, loop_depth: depths[block] }));
+        let calls = graph[block].insts.iter().filter(|&&value| match graph[value].op {
+            Op::Call(callee) => wanted(callee),
+            op => matches!(op, Op::CallVirtual(..)),
+        });
+        let frequency = Some(frequencies[block]).filter(|&often| often > 1.0 || !runs_once).unwrap_or(0.0);
+        sites.extend(calls.map(|&call| Site { block, call, frequency }));
     }
-    // The deepest loops get the budget first. Within a block, splitting at a call must not move those still to come.
+    // The most frequent calls get the budget first. Within a block, splitting at a call must not move those still to come.
     sites.reverse();
-    sites.sort_by_key(|site| std::cmp::Reverse(site.loop_depth));
-    let mut inliner = Inliner {
-        optimiser,
-        handlers: graph.handlers(&flow.order),
-        size: size(graph, &flow.order),
-        graph,
-        is_hot,
-    };
+    sites.sort_by(|one, other| other.frequency.total_cmp(&one.frequency));
+    let mut inliner =
+        Inliner { optimiser, handlers: graph.handlers(&flow.order), size: size(graph, &flow.order), graph };
     let has_changed = sites.iter().fold(false, |has_changed, site| inliner.consider(site) | has_changed);
     if has_changed {
         super::tidy::drop_needless_handlers(optimiser.vm, graph);
@@ -72,14 +71,13 @@ struct Inliner<'a> {
     graph: &'a mut Graph,
     handlers: FxHashMap<Value, Edge>,
     size: usize,
-    is_hot: bool,
 }
 
 impl<'a> Inliner<'a> {
     fn consider(&mut self, site: &Site) -> bool {
         match self.graph[site.call].op {
             Op::Call(callee) => self.accept(site, callee).map(|body| self.inline(site, body)).is_some(),
-            Op::CallVirtual(class, method) => self.split_by_target(site, class, method),
+            Op::CallVirtual(class, method, among) => self.split_by_target(site, class, method, among),
             _ => false,
         }
     }
@@ -89,22 +87,18 @@ impl<'a> Inliner<'a> {
         let origins =
             std::iter::successors(Some(graph[site.call].origin), |&origin| graph.origins[origin].caller);
         let recursion = origins.filter(|&origin| graph.origins[origin].method == callee).count();
-        let takes_new_object = graph[site.call].args.iter().any(|&arg| matches!(graph[arg].op, Op::New(_)));
+        if self.size > HARD_LIMIT || recursion > 1 {
+            return None;
+        }
         let is_own = !vm.world().classes[vm.world().methods[graph.method].class].in_library;
-        let limit = match () {
-            _ if self.size > HARD_LIMIT || recursion > 1 => return None,
-            _ if !self.is_hot || graph[site.block].cold || self.size > BUDGET => TRIVIAL,
-            _ if site.loop_depth > 0 => {
-                if is_own {
-                    IN_LOOP
-                } else {
-                    IN_HOT_METHOD
-                }
-            }
-            _ if !vm.calls.effects[graph.method].hot => TRIVIAL,
-            _ if !is_own => IN_LIBRARY,
-            _ if takes_new_object => FOR_NEW_OBJECT,
-            _ => IN_HOT_METHOD,
+        let usual =
+            LIMITS.into_iter().find(|limit| site.frequency >= limit.0).filter(|_| self.size <= BUDGET);
+        let takes_new_object = graph[site.call].args.iter().any(|&arg| matches!(graph[arg].op, Op::New(_)));
+        let limit = match usual {
+            None => TRIVIAL,
+            Some((_, limit)) if !is_own => limit.min(IN_LIBRARY),
+            Some(_) if takes_new_object => FOR_NEW_OBJECT,
+            Some((_, limit)) => limit,
         };
         vm.world().methods[callee]
             .code
@@ -178,19 +172,9 @@ impl<'a> Inliner<'a> {
     }
 
     /// Turns a virtual call with a few small targets into tests and direct calls, for the next round to inline.
-    fn split_by_target(&mut self, site: &Site, class: ClassId, method: MethodId) -> bool {
-        const MOST_TARGETS: usize = 3;
-        let mut targets: Vec<MethodId> = self
-            .optimiser
-            .vm
-            .calls
-            .receivers(class, method)
-            .iter()
-            .filter_map(|receiver| receiver.1)
-            .collect();
-        targets.sort();
-        targets.dedup();
-        let is_warm = self.is_hot && !self.graph[site.block].cold && self.size <= BUDGET;
+    fn split_by_target(&mut self, site: &Site, class: ClassId, method: MethodId, among: Classes) -> bool {
+        let targets = self.optimiser.vm.calls.targets(class, method, among);
+        let is_warm = site.frequency >= LIMITS[1].0 && self.size <= BUDGET;
         if !is_warm
             || targets.len() > MOST_TARGETS
             || !targets.iter().any(|&target| self.accept(site, target).is_some())

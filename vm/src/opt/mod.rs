@@ -2,14 +2,19 @@
 
 mod ahead;
 mod aliases;
+mod boxes;
+mod counted;
 mod escape;
 mod facts;
 mod fold;
+mod frequency;
 mod fresh;
 mod induction;
 mod inline;
 mod simplify;
 mod tidy;
+mod unroll;
+mod vectorise;
 mod version;
 
 pub use ahead::initialize_ahead;
@@ -70,24 +75,50 @@ impl<'a> Optimiser<'a> {
         let mut graph = self.template(method).clone();
         let effects = vm.calls.effects[method];
         let is_hot = effects.hot || effects.serves_program && Flow::new(&graph).has_cycles();
-        for _ in 0..MOST_ROUNDS {
-            if !inline::inline_calls(self, &mut graph, is_hot) {
-                break;
-            }
-            self.simplify(&mut graph);
-        }
+        self.inline(&mut graph, is_hot, |callee| !boxes::is_boxing(vm, callee));
         if is_hot {
-            // A program that can choose its memory area can also see each allocation.
-            while !vm.linked.features.explicit_areas && escape::replace_objects(vm, &mut graph) {
-                self.simplify(&mut graph);
-            }
-            if version::version_loops(vm, &mut graph) {
-                self.simplify(&mut graph);
-            }
-            fresh::mark_fresh_stores(&mut graph);
+            self.improve(&mut graph);
         }
         add_polls(&mut graph);
         Optimised { graph, is_hot }
+    }
+
+    fn inline(&self, graph: &mut Graph, is_hot: bool, wanted: impl Fn(MethodId) -> bool) {
+        for _ in 0..MOST_ROUNDS {
+            if !inline::inline_calls(self, graph, is_hot, &wanted) {
+                break;
+            }
+            self.simplify(graph);
+        }
+    }
+
+    /// The passes that only a hot method is worth.
+    fn improve(&self, graph: &mut Graph) {
+        let vm = self.vm;
+        // Flattening a loop may leave the one around it innermost.
+        while unroll::flatten_loops(vm, graph) {
+            self.simplify(graph);
+        }
+        // A program that can choose its memory area can also see each allocation.
+        if !vm.linked.features.explicit_areas {
+            while escape::replace_objects(vm, graph) {
+                self.simplify(graph);
+            }
+            boxes::remove_unused_boxes(vm, graph);
+        }
+        let is_of_box =
+            |callee: MethodId| boxes::is_boxing(vm, callee) || vm.world().methods[callee].name == "<init>";
+        self.inline(graph, true, is_of_box);
+        if version::version_loops(vm, graph) {
+            self.simplify(graph);
+        }
+        let in_library = vm.world().classes[vm.world().methods[graph.method].class].in_library;
+        if counted::for_each_counted_loop(graph, |graph, found| {
+            vectorise::vectorise(graph, found) || unroll::unroll(graph, found, in_library)
+        }) {
+            self.simplify(graph);
+        }
+        fresh::mark_fresh_stores(graph);
     }
 }
 

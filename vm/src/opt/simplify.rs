@@ -7,7 +7,7 @@ use super::fold;
 use crate::index::IndexVec;
 use crate::ir::{Access, BlockId, Check, ClassSet, ENTRY, Exit, ExitKind, Flow, Graph, Op, Value, Values};
 use crate::link::layout::BLOCK;
-use crate::link::{ClassId, Condition, Kind, MethodId, Type};
+use crate::link::{ClassId, Classes, Condition, Kind, MethodId, Type};
 use crate::memory::array::ELEMENTS;
 use crate::runtime::Vm;
 use rustc_hash::FxHashMap;
@@ -232,7 +232,7 @@ impl Simplifier<'_> {
             ClassSet::Selecting { class, method, target } => {
                 let members =
                     self.vm.calls.receivers(class, method).iter().filter(|receiver| receiver.1 == target);
-                let facts = members.map(|receiver| Fact { exact: true, ..Fact::subtype_of(receiver.0) });
+                let facts = members.map(|receiver| Fact::exactly(receiver.0));
                 facts.reduce(|one, other| one.or(self.vm.world(), other)).unwrap_or_default()
             }
             ClassSet::Arrays(_) => Fact::default(),
@@ -243,7 +243,7 @@ impl Simplifier<'_> {
         let verdict = match self.graph[value].op {
             Op::Check(check) => self.judge_check(value, check),
             Op::Load(_) | Op::LoadElement(..) => return self.judge_load(value),
-            Op::CallVirtual(class, method) => return self.bind(value, class, method),
+            Op::CallVirtual(class, method, among) => return self.bind(value, class, method, among),
             _ => self.evaluate(value).map_or(Verdict::Keep, Verdict::Replace),
         };
         let (op, args) = (self.graph[value].op, &self.graph[value].args);
@@ -278,8 +278,8 @@ impl Simplifier<'_> {
                 }
                 None
             }
-            Op::ClassOf => match self.fact(first).candidates(self.vm.world())? {
-                &[only] => Some(self.graph.object(self.vm.image.mirrors[only])),
+            Op::ClassOf => match self.fact(first).candidates(self.vm.world())?[..] {
+                [only] => Some(self.graph.object(self.vm.image.mirrors[only])),
                 _ => None,
             },
             Op::ArrayLength => self.length(first),
@@ -401,6 +401,12 @@ impl Simplifier<'_> {
     fn judge_load(&mut self, value: Value) -> Verdict {
         let (vm, holder) = (self.vm, self.graph[value].args[0]);
         match self.graph[value].op {
+            Op::Load(_)
+                if let Some(number) = super::boxes::unboxed(vm, self.graph, holder)
+                    && self.graph[number].ty == self.graph[value].ty =>
+            {
+                return Verdict::Replace(number);
+            }
             Op::Load(id) if vm.world().fields[id].immutable => {
                 let field = &vm.world().fields[id];
                 let is_settled = |object| {
@@ -427,18 +433,17 @@ impl Simplifier<'_> {
         known.map_or(Verdict::Keep, Verdict::Replace)
     }
 
-    fn bind(&mut self, call: Value, class: ClassId, method: MethodId) -> Verdict {
-        let fact = self.fact(self.graph[call].args[0]);
-        let receivers = self
-            .vm
-            .calls
-            .receivers(class, method)
-            .iter()
-            .filter(|receiver| fact.admits(self.vm.world(), receiver.0));
-        let mut targets = receivers.filter_map(|receiver| receiver.1);
-        if let Some(only) = targets.next().filter(|&first| targets.all(|target| target == first)) {
-            self.graph.insts[call].op = Op::Call(only);
-        }
+    fn bind(&mut self, call: Value, class: ClassId, method: MethodId, among: Classes) -> Verdict {
+        let (world, fact) = (self.vm.world(), self.fact(self.graph[call].args[0]));
+        let receivers = self.vm.calls.receivers(class, method).iter();
+        let receivers =
+            receivers.filter(|receiver| among.admits(receiver.0) && fact.admits(world, receiver.0));
+        let mut targets = receivers.clone().filter_map(|receiver| receiver.1);
+        self.graph.insts[call].op =
+            match targets.next().filter(|&first| targets.all(|target| target == first)) {
+                Some(only) => Op::Call(only),
+                None => Op::CallVirtual(class, method, receivers.map(|receiver| receiver.0).collect()),
+            };
         Verdict::Keep
     }
 
@@ -451,7 +456,7 @@ impl Simplifier<'_> {
             Op::Check(Check::Cast { class, .. } | Check::Receiver(class)) => {
                 self.learn(args[0], Fact::subtype_of(class))
             }
-            Op::LoadElement(Kind::Ref, _) => self.facts[value] = Some(self.fact(value)),
+            Op::LoadElement(Kind::Ref, _) | Op::CallVirtual(..) => self.facts[value] = Some(self.fact(value)),
             Op::Store(..) | Op::StoreElement(..) => {
                 self.place(value).and_then(|place| self.remember(place, args[args.len() - 1]));
             }

@@ -2,7 +2,7 @@
 //! none, and from which the loads that do not change have been moved out. Otherwise the loop runs as it was.
 
 use super::aliases::{Aliases, Parts};
-use super::induction::{self, Affine, Counter};
+use super::induction::{Affine, Counter, find_counter};
 use crate::ir::{Access, BlockId, Check, ClassSet, Edge, Exit, Flow, Graph, Op, Value};
 use crate::link::{Binary, Condition, Kind, Type, Unary};
 use crate::runtime::Vm;
@@ -105,7 +105,7 @@ fn version(vm: &Vm, graph: &mut Graph, flow: &Flow, blocks: &[BlockId]) {
 }
 
 /// Makes the uses in `users` of the first of each pair take whichever of the two was defined last.
-fn merge_definitions(
+pub fn merge_definitions(
     graph: &mut Graph,
     definers: &[BlockId],
     users: &[BlockId],
@@ -265,24 +265,6 @@ impl Hoister<'_> {
         true
     }
 
-    fn find_counter(&self, flow: &Flow, blocks: &[BlockId]) -> Option<Counter> {
-        let dominators = flow.dominators();
-        let backward = || flow.incoming[blocks[0]].iter().filter(|edge| blocks.contains(&edge.0));
-        let passed_back = |position: usize| {
-            let mut passed =
-                backward().map(|&(from, place)| self.graph[from].exit.edges[place].args[position]);
-            passed.next().filter(|&first| passed.all(|other| other == first))
-        };
-        let counters = blocks.iter().filter_map(|&test| {
-            induction::counter(self.graph, blocks, test, passed_back, |value| !self.variant.contains(&value))
-        });
-        // Every way round the loop must pass the test, or the counter could run on and overflow.
-        counters.into_iter().find(|counter| {
-            flow.incoming[counter.guarded].len() == 1
-                && backward().all(|edge| dominators.dominates(counter.guarded, edge.0))
-        })
-    }
-
     /// The least and the greatest value that a counter has where it is guarded, as `long`s.
     fn counter_range(&mut self, counter: &Counter) -> [Value; 2] {
         let (start, bound, step) = (
@@ -306,7 +288,10 @@ impl Hoister<'_> {
     }
 
     fn remove_bounds_checks(&mut self, flow: &Flow, blocks: &[BlockId]) {
-        let (dominators, counter) = (flow.dominators(), self.find_counter(flow, blocks));
+        let (dominators, counter) = (
+            flow.dominators(),
+            find_counter(self.graph, flow, blocks, |value| !self.variant.contains(&value)),
+        );
         let latches: Vec<BlockId> =
             flow.incoming[blocks[0]].iter().map(|edge| edge.0).filter(|from| blocks.contains(from)).collect();
         let (mut range, mut proven) = (None, FxHashSet::default());

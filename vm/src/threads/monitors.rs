@@ -122,6 +122,8 @@ impl Monitors {
 impl Thread {
     pub fn holds_lock(&self, object: ObjectRef) -> bool {
         match object.lock_word().load(SeqCst) {
+            // Only a `monitorexit` without its `monitorenter` asks this in a program without monitors.
+            _ if self.vm.linked.features.solitary => false,
             thin if thin & INFLATED == 0 => thin & OWNER == self.lock_id,
             _ => self.vm.monitors.owner(self.vm, object) == Some(self.task()),
         }

@@ -25,7 +25,7 @@ pub(super) struct Frame {
 impl Builder<'_> {
     pub(super) fn open_frame(&mut self) {
         let (vm, method) = (self.vm, self.method);
-        if method.flags.has(Flags::SYNCHRONIZED) {
+        if method.flags.has(Flags::SYNCHRONIZED) && self.has_monitors() {
             let monitor = if method.is_static() {
                 self.graph.object(vm.image.mirrors[method.class])
             } else {
@@ -180,6 +180,11 @@ impl Builder<'_> {
         }
     }
 
+    /// An interruptible method keeps its monitor, which defers transfers of control.
+    fn has_monitors(&self) -> bool {
+        !self.vm.linked.features.solitary || self.vm.linked.features.transfers
+    }
+
     pub(super) fn lock(&mut self, handler: Option<BlockId>, monitor: Value) {
         if self.vm.linked.features.monitor_hooks {
             self.emit_with(
@@ -189,11 +194,15 @@ impl Builder<'_> {
                 Type::Void,
             );
         }
-        self.emit_with(handler, Op::Lock, &[monitor], Type::Void);
+        if !self.vm.linked.features.solitary {
+            self.emit_with(handler, Op::Lock, &[monitor], Type::Void);
+        }
     }
 
     pub(super) fn unlock(&mut self, monitor: Value) {
-        self.add(Op::Unlock, &[monitor], Type::Void);
+        if !self.vm.linked.features.solitary {
+            self.add(Op::Unlock, &[monitor], Type::Void);
+        }
         if self.vm.linked.features.monitor_hooks {
             // The hook can fail only for lack of stack, which must not make a handler unlock a second time.
             let next = self.next_block();

@@ -3,7 +3,8 @@
 use super::{Builder, Slot};
 use crate::ir::{Access, Check, ClassSet, Exit, ExitKind, Freshness, Op, Value, Values};
 use crate::link::{
-    Binary, ClassId, Condition, FieldId, Insn, Invocation, Kind, MethodId, Pc, StringId, Type, Unary, Upcall,
+    Binary, ClassId, Classes, Condition, FieldId, Insn, Invocation, Kind, MethodId, Pc, StringId, Type,
+    Unary, Upcall,
 };
 
 impl Builder<'_> {
@@ -290,17 +291,26 @@ impl Builder<'_> {
             Invocation::Virtual(class) => {
                 self.check_receiver(class, args[0]);
                 self.refuse_abstract(class, id, args[0]);
-                Op::CallVirtual(class, id)
+                let among = vm.calls.flows.receivers(self.graph.method, self.pc);
+                Op::CallVirtual(class, id, if vm.options.unoptimised { Classes::ANY } else { among })
             }
         };
         let ty = method.result.value_type();
         let result = if vm.natives.get(id).is_some() {
             self.call_native(id, &args, ty)
+        } else if !vm.linked.features.scopes && self.changes_area(id) {
+            self.graph.int(0)
         } else {
             self.emit(op, &args, ty)
         };
         self.stack.extend((ty != Type::Void).then_some(result));
         self.poll_transfer();
+    }
+
+    /// Whether a method is the one by which a collection leaves a scope, to grow in its own area.
+    fn changes_area(&self, method: MethodId) -> bool {
+        let (world, method) = (self.vm.world(), &self.vm.world().methods[method]);
+        method.name == "enter" && world.classes[method.class].name == "rtvm/internal/Storage"
     }
 
     fn check_receiver(&mut self, class: ClassId, receiver: Value) {
