@@ -91,13 +91,32 @@ impl Lowering<'_> {
     /// Tells the VM where the thread is, before a call in which it may look at the frames.
     pub fn publish_site(&mut self) {
         let site = code_map::exit_site(self.graph.method, self.site());
-        let (site, frame) = (self.word(site as i64), self.builder.ins().get_frame_pointer(I64));
-        self.store_own(thread_field!(exit_site), site);
-        self.store_own(thread_field!(exit_frame), frame);
+        let (thread, frame) = (self.thread(), self.builder.ins().get_frame_pointer(I64));
+        // In halves, since a constant of 64 bits may be given a register before the loop.
+        for (place, half) in [(0, site as u32), (4, (site >> 32) as u32)] {
+            let half = self.builder.ins().iconst(I32, i64::from(half));
+            self.builder.ins().store(TRUSTED, half, thread, thread_field!(exit_site) + place);
+        }
+        self.builder.ins().store(TRUSTED, frame, thread, thread_field!(exit_frame));
+    }
+
+    /// A copy by way of memory, so that a cold call does not choose the register for a value of the usual path.
+    fn detached(&mut self, value: clif::Value) -> clif::Value {
+        let (ty, dfg) = (self.type_of(value), &self.builder.func.dfg);
+        let is_constant =
+            dfg.value_def(value).inst().is_some_and(|inst| dfg.insts[inst].opcode() == clif::Opcode::Iconst);
+        if !(self.is_hot && self.is_cold() && ty.is_int()) || is_constant {
+            return value;
+        }
+        let thread = self.thread();
+        let place = self.builder.ins().iadd_imm_s(thread, i64::from(thread_field!(result)));
+        self.builder.ins().store(TRUSTED, value, place, 0);
+        self.builder.ins().atomic_load(ty, TRUSTED, place)
     }
 
     fn call_java(&mut self, callee: Callee, args: &[clif::Value]) -> Option<clif::Value> {
         let site = self.site();
+        let args = &args.iter().map(|&arg| self.detached(arg)).collect::<SmallVec<[clif::Value; 8]>>();
         let Some(handler) = self.handler else {
             self.builder.set_srcloc(SourceLoc::new(site));
             let call = match callee {
@@ -191,9 +210,12 @@ impl Lowering<'_> {
                 .call_rust(path as usize, &[thread, first, second], Some(I64))
                 .expect("a slow path has a result");
         }
-        let (stub, address) =
-            (self.import(SLOW_PATH_STUB, stubs::slow_path_signature), self.word(path as usize as i64));
-        self.builder.ins().call(stub, &[address, first, second]);
+        let (stub, thread) = (self.import(SLOW_PATH_STUB, stubs::slow_path_signature), self.thread());
+        let offset = self.builder.ins().iconst(I32, i64::from(stubs::slow_path_offset(path) as u32));
+        for (place, operand) in [(0, offset), (8, first), (16, second)] {
+            self.builder.ins().store(TRUSTED, operand, thread, thread_field!(operands) + place);
+        }
+        self.builder.ins().call(stub, &[]);
         self.load_own(I64, thread_field!(result))
     }
 

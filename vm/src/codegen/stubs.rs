@@ -1,6 +1,7 @@
 //! The two functions that stand between Rust and compiled methods.
 
 use super::function::{TRUSTED, thread_field};
+use crate::runtime::slow_paths::{self, SlowPath};
 use cranelift_codegen::ir::types::I64;
 use cranelift_codegen::ir::{
     AbiParam, BlockCall, ExceptionTableData, ExceptionTableItem, Function, InstBuilder, Signature, SourceLoc,
@@ -21,9 +22,21 @@ fn signature(call_conv: CallConv, parameters: usize, results: usize) -> Signatur
     }
 }
 
-/// Takes a slow path and its two operands. Such a function can return nothing, so the result goes to the thread.
+/// The slow path, its two operands and its result all pass through the thread. Operands in fixed registers would cost
+/// moves on the usual path, where the register allocator splits their ranges.
 pub fn slow_path_signature() -> Signature {
-    signature(CallConv::PreserveAll, 3, 0)
+    signature(CallConv::PreserveAll, 0, 0)
+}
+
+/// A slow path in 32 bits, which an instruction can store without a register.
+pub fn slow_path_offset(path: SlowPath) -> i32 {
+    i32::try_from((path as usize).wrapping_sub(base_of_slow_paths()) as isize)
+        .expect("the VM's code is under 2 GB")
+}
+
+fn base_of_slow_paths() -> usize {
+    static BASE: SlowPath = slow_paths::poll;
+    BASE as usize
 }
 
 fn stub(
@@ -46,11 +59,14 @@ fn stub(
 }
 
 pub fn slow_path_stub(config: TargetFrontendConfig) -> Function {
-    stub(slow_path_signature(), config, |builder, parameters| {
+    stub(slow_path_signature(), config, |builder, _| {
         let (callee, thread) =
             (builder.import_signature(signature(C_CONVENTION, 3, 1)), builder.ins().get_pinned_reg(I64));
-        let call =
-            builder.ins().call_indirect(callee, parameters[0], &[thread, parameters[1], parameters[2]]);
+        let offset = builder.ins().sload32(TRUSTED, thread, thread_field!(operands));
+        let [first, second] =
+            [8, 16].map(|place| builder.ins().load(I64, TRUSTED, thread, thread_field!(operands) + place));
+        let path = builder.ins().iadd_imm_u(offset, base_of_slow_paths() as i64);
+        let call = builder.ins().call_indirect(callee, path, &[thread, first, second]);
         let result = builder.inst_results(call)[0];
         builder.ins().store(TRUSTED, result, thread, thread_field!(result));
     })

@@ -1,4 +1,4 @@
-//! `Maths`. The functions are `libm`'s, which give the same bits on any machine.
+//! `Maths`. The functions are the crate `libm`'s, which give the same bits on any machine, but for the quick ones.
 
 use super::Conduct::Pure;
 use super::table::Table;
@@ -32,6 +32,21 @@ pub fn register(table: &mut Table) {
     );
     functions!(log(x), log10(x), log1p(x), cbrt(x), atan2(x, y), hypot(x, y), remainder(x, y), fma(x, y, z));
     table.add("Maths.pow", Pure, |_: &Thread, x: f64, y: f64| power(x, y));
+    macro_rules! quick {
+        ($($name:literal: $ours:ident, $system:ident($($argument:ident),*);)*) => {
+            $(table.add($name, Pure, |thread: &Thread, $($argument: f64),*| {
+                if thread.vm.options.simulate { libm::$ours($($argument),*) } else { f64::$system($($argument),*) }
+            });)*
+        };
+    }
+    // The system's take about half the time.
+    quick! {
+        "Maths.quickSin": sin, sin(x);
+        "Maths.quickCos": cos, cos(x);
+        "Maths.quickExp": exp, exp(x);
+        "Maths.quickLog": log, ln(x);
+        "Maths.quickPow": pow, powf(x, y);
+    }
     table.add("Maths.min", Pure, |_: &Thread, x: f64, y: f64| least(x, y));
     table.add("Maths.max", Pure, |_: &Thread, x: f64, y: f64| -least(-x, -y));
     table.add("Maths.min", Pure, |_: &Thread, x: f32, y: f32| least(x.into(), y.into()) as f32);

@@ -1,6 +1,6 @@
 //! Finds the stores that initialise an object which no other thread can have seen, since those need less of a barrier.
 
-use crate::ir::{Check, Flow, Freshness, Graph, Op, Value};
+use crate::ir::{Check, ENTRY, Flow, Freshness, Graph, Op, Value};
 use crate::link::Type;
 
 /// How many new objects, and filled slots of theirs, are followed at once.
@@ -39,7 +39,8 @@ impl State {
     }
 }
 
-pub fn mark_fresh_stores(graph: &mut Graph) {
+/// A constructor's receiver is new, since the verifier lets no code store an object before that call.
+pub fn mark_fresh_stores(graph: &mut Graph, is_constructor: bool) {
     let flow = Flow::new(graph);
     let mut at_exit = graph.blocks.parallel(None::<State>);
     for &block in &flow.order {
@@ -49,6 +50,9 @@ pub fn mark_fresh_stores(graph: &mut Graph) {
             .iter()
             .any(|&(from, place)| place == 1 && matches!(graph[from].exit.kind, crate::ir::ExitKind::Try(_)));
         let mut state = incoming.next().flatten().filter(|_| !is_handler).cloned().unwrap_or_default();
+        if block == ENTRY && is_constructor {
+            state.fresh.push(graph[ENTRY].params[0]);
+        }
         for other in incoming {
             state.fresh.retain(|object| other.is_some_and(|other| other.fresh.contains(object)));
             state.filled.extend(other.into_iter().flat_map(|other| &other.filled));
@@ -76,6 +80,10 @@ pub fn mark_fresh_stores(graph: &mut Graph) {
                         access,
                         state.store(args[0], graph.as_constant(args[1]), args[2]),
                     );
+                }
+                // Another constructor of the object may have filled the field before it called this one.
+                Op::Load(field) if graph[value].ty == Type::Ref && state.fresh.contains(&args[0]) => {
+                    state.filled.push((args[0], field.0.into()))
                 }
                 Op::Store(..)
                 | Op::StoreElement(..)

@@ -12,6 +12,7 @@ const TRIVIAL: usize = 8;
 const LIMITS: [(f32, usize); 3] = [(2.0, 120), (0.2, 45), (0.03, 16)];
 /// The largest callee that may keep a new object from escaping.
 const FOR_NEW_OBJECT: usize = 120;
+const WITH_LOOP: usize = 40;
 /// The library's methods are compiled for every run, and most of those that could be hot are not.
 const IN_LIBRARY: usize = 45;
 /// How many methods a virtual call is tested for.
@@ -105,7 +106,10 @@ impl<'a> Inliner<'a> {
             .as_ref()
             .filter(|code| code.insns.len() <= INSNS_PER_OPERATION * limit)?;
         let body = self.optimiser.template(callee);
-        let blocks = Flow::new(body).order;
+        let flow = Flow::new(body);
+        // A call costs little beside a long loop, whose registers are allocated better in a method of its own.
+        let limit = if flow.has_cycles() && !takes_new_object { limit.min(WITH_LOOP) } else { limit };
+        let blocks = flow.order;
         let returns = blocks.iter().any(|&block| body[block].exit.kind == ExitKind::Return);
         (returns && size(body, &blocks) <= limit).then_some(body)
     }

@@ -118,7 +118,7 @@ impl<'a> Optimiser<'a> {
         }) {
             self.simplify(graph);
         }
-        fresh::mark_fresh_stores(graph);
+        fresh::mark_fresh_stores(graph, vm.world().methods[graph.method].name == "<init>");
     }
 }
 

@@ -183,6 +183,12 @@ impl Hoister<'_> {
         self.require(Op::Compare(Condition::Less), &[last, length]);
     }
 
+    fn require_one_piece(&mut self, array: Value) {
+        self.require_class(array, ClassSet::Arrays(None));
+        let lengths = [Op::DirectLength, Op::ArrayLength].map(|op| self.add(op, &[array], Type::Int));
+        self.require(Op::Compare(Condition::Equal), &lengths);
+    }
+
     fn widen(&mut self, value: Value) -> Value {
         self.add(Op::Unary(Unary::Convert(Type::Long)), &[value], Type::Long)
     }
@@ -294,7 +300,7 @@ impl Hoister<'_> {
         );
         let latches: Vec<BlockId> =
             flow.incoming[blocks[0]].iter().map(|edge| edge.0).filter(|from| blocks.contains(from)).collect();
-        let (mut range, mut proven) = (None, FxHashSet::default());
+        let (mut range, mut proven, mut whole) = (None, FxHashSet::default(), FxHashSet::default());
         for (block, value) in self.warm_insts(blocks) {
             let direct = match self.graph[value].op {
                 Op::Check(Check::Bounds) => Op::Removed,
@@ -325,7 +331,10 @@ impl Hoister<'_> {
                     self.require_range(array, None, first, last);
                 }
                 Some(_) => {}
-                None => continue,
+                None if direct == Op::Removed => continue,
+                // The bounds check stays, but needs no way round for a tree.
+                None if whole.insert(array) => self.require_one_piece(array),
+                None => {}
             }
             if direct == Op::Removed { self.graph.remove(value) } else { self.graph.insts[value].op = direct }
         }

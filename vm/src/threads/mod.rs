@@ -33,6 +33,8 @@ pub struct Thread {
     /// The frame and the site at which compiled code last called the VM.
     pub exit_frame: Owned<usize>,
     pub exit_site: Owned<u64>,
+    /// What compiled code passes to a slow path, after where that lies.
+    pub operands: [Owned<u64>; 3],
     /// What a slow path returns.
     pub result: Owned<u64>,
     /// What is being thrown, and otherwise null.

@@ -44,6 +44,7 @@ impl Thread {
             limit: Default::default(),
             exit_frame: Owned::default(),
             exit_site: Owned::default(),
+            operands: Default::default(),
             result: Owned::default(),
             exception: Owned::default(),
             criticality: Owned::default(),
