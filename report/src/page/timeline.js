@@ -103,6 +103,8 @@ function rangeOf(lane) {
       if (Number.isFinite(value)) [low, high] = [Math.min(low, value), Math.max(high, value)];
     }
   }
+  // A round top is easier to read, and mostly leaves room above the peak.
+  if (lane.element.classList.contains("memory") && high > 0) high = 2 ** Math.ceil(Math.log2(high));
   return low <= high ? { low, high } : undefined;
 }
 
@@ -187,7 +189,7 @@ function draw() {
     const plot = { width, height, x, label, range: rangeOf(lane) };
     plot.fullShare = fullShareOf(lane, plot);
     if (plot.range) label(formatValue(lane, plot.range.high), formatValue(lane, plot.range.low));
-    else label(plot.fullShare ? `${Number((100 * plot.fullShare).toPrecision(1))}% of the time` : "", "");
+    else label(plot.fullShare ? `full height: ${Number((100 * plot.fullShare).toPrecision(1))}% of the time` : "", "");
     for (const layer of lane.layers) layer.path.setAttribute("d", shapes[layer.shape](layer, plot));
   }
 }

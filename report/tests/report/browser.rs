@@ -59,7 +59,7 @@ fn the_whole_run_is_drawn_whatever_the_names() {
         assert!(outline.matches('M').count() == count && !outline.contains("NaN"), "{class}: {outline}");
     }
     assert_mentions(&document, "<small class=\"top\">7.25</small><small class=\"bottom\">-2.5</small>");
-    assert_mentions(&document, "<small class=\"top\">6 KiB</small>");
+    assert_mentions(&document, "<small class=\"top\">8 KiB</small>");
     assert!(!document.contains("<b id"));
 }
 
@@ -71,7 +71,7 @@ fn spans_too_many_to_tell_apart_are_drawn_as_a_share_of_the_time() {
     };
     let events = (0..10_000).flat_map(turn).map(|(time, kind)| Event { time, kind }).collect();
     let Some(document) = rendered(&Record { events, ..sample() }, "") else { return };
-    assert_mentions(&document, ">50% of the time<");
+    assert_mentions(&document, ">full height: 50% of the time<");
     assert!((100..300).contains(&outline(&document, "running").matches('M').count()));
 }
 
