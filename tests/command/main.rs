@@ -4,12 +4,15 @@ mod bad_input;
 mod class_files;
 mod differential;
 mod endings;
+mod examples;
 mod faults;
 mod folder;
 mod launching;
 mod limits;
 mod manual;
 mod mutants;
+mod outside;
+mod porting;
 mod rights;
 #[path = "../support/mod.rs"]
 mod support;
