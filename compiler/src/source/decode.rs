@@ -5,11 +5,18 @@ use encoding_rs::{Encoding, UTF_8, WINDOWS_1252};
 /// The trees of a file take some tens of times its size in memory.
 pub const MAX_FILE_BYTES: usize = 32 << 20;
 
+#[derive(Debug)]
+pub struct Decoded {
+    pub text: String,
+    /// Nothing named the encoding, and the file is not UTF-8.
+    pub is_guess: bool,
+}
+
 /// Decodes a source file and makes every line end in `\n`. An error is a message about the whole file.
 ///
 /// A byte order mark decides the encoding; failing that, `label` does; failing that, the file is UTF-8 if
 /// it is valid as such, and otherwise Windows-1252.
-pub fn decode(bytes: &[u8], label: Option<&str>) -> Result<String, String> {
+pub fn decode(bytes: &[u8], label: Option<&str>) -> Result<Decoded, String> {
     if bytes.len() > MAX_FILE_BYTES {
         return Err(format!(
             "the file is larger than {} MiB, the limit for a source file",
@@ -30,7 +37,7 @@ pub fn decode(bytes: &[u8], label: Option<&str>) -> Result<String, String> {
             encoding.name()
         ));
     }
-    Ok(text)
+    Ok(Decoded { text, is_guess: named.is_none() && encoding == WINDOWS_1252 })
 }
 
 /// Takes the labels of the web, and Java's spellings of them such as `ISO8859_1` and `MS932`.
@@ -52,20 +59,20 @@ mod tests {
         let saved: [&[u8]; 5] =
             [b"\xc3\xa9", b"\xef\xbb\xbf\xc3\xa9", b"\xe9", b"\xff\xfe\xe9\x00", b"\xfe\xff\x00\xe9"];
         for bytes in saved {
-            assert_eq!(decode(bytes, None).unwrap(), "é");
+            assert_eq!(decode(bytes, None).unwrap().text, "é");
         }
     }
 
     #[test]
     fn follows_a_label() {
-        assert_eq!(decode(b"\xc3\xa9", Some("ISO8859_1")).unwrap(), "Ã©");
-        assert_eq!(decode(b"\x82\xa0", Some("MS932")).unwrap(), "あ");
+        assert_eq!(decode(b"\xc3\xa9", Some("ISO8859_1")).unwrap().text, "Ã©");
+        assert_eq!(decode(b"\x82\xa0", Some("MS932")).unwrap().text, "あ");
         assert!(decode(b"", Some("klingon")).unwrap_err().contains("`klingon`"));
         assert!(decode(b"a\r\n\xe9", Some("UTF-8")).unwrap_err().starts_with("line 2 "));
     }
 
     #[test]
     fn unifies_line_ends() {
-        assert_eq!(decode(b"a\r\nb\rc\n\r\nd", None).unwrap(), "a\nb\nc\n\nd");
+        assert_eq!(decode(b"a\r\nb\rc\n\r\nd", None).unwrap().text, "a\nb\nc\n\nd");
     }
 }

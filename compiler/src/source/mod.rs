@@ -5,7 +5,7 @@ mod decode;
 use std::ops::Index;
 use std::path::{Path, PathBuf};
 
-pub use decode::{MAX_FILE_BYTES, decode};
+pub use decode::{Decoded, MAX_FILE_BYTES, decode};
 
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq, PartialOrd, Ord, Hash)]
 pub struct FileId(pub u32);
@@ -24,6 +24,7 @@ pub struct SourceFile {
     pub id: FileId,
     pub path: PathBuf,
     pub text: String,
+    pub encoding_is_guess: bool,
     line_starts: Vec<u32>,
 }
 
@@ -51,12 +52,11 @@ pub struct SourceMap {
 }
 
 impl SourceMap {
-    /// Adds text that came from [`decode`].
-    pub fn add(&mut self, path: &Path, text: String) -> FileId {
+    pub fn add(&mut self, path: &Path, Decoded { text, is_guess }: Decoded) -> FileId {
         let id = FileId(self.files.len() as u32);
         let later_lines = text.match_indices('\n').map(|(offset, _)| offset as u32 + 1);
         let line_starts = std::iter::once(0).chain(later_lines).collect();
-        self.files.push(SourceFile { id, path: path.to_owned(), text, line_starts });
+        self.files.push(SourceFile { id, path: path.to_owned(), text, encoding_is_guess: is_guess, line_starts });
         id
     }
 }
