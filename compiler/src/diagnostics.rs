@@ -33,8 +33,9 @@ impl Diagnostic {
             Snippet::source(text).path(file.path.to_string_lossy()).line_start(line as usize).annotation(
                 AnnotationKind::Primary.span(within_line(self.span.start)..within_line(self.span.end)),
             );
-        let guess = (file.encoding_is_guess && !text.is_ascii())
-            .then_some("the file is not UTF-8 and was read as Windows-1252; -encoding names another encoding");
+        let guess = (file.encoding_is_guess && !text.is_ascii()).then_some(
+            "the file is not UTF-8 and was read as Windows-1252; -encoding names another encoding",
+        );
         let report = Level::ERROR
             .primary_title(&self.message)
             .element(snippet)
@@ -51,7 +52,8 @@ mod tests {
     #[test]
     fn shows_the_place_and_the_line() {
         let mut sources = SourceMap::default();
-        let file = sources.add("A.java".as_ref(), decode("class A {\n  é = size;\n}".as_bytes(), None).unwrap());
+        let file =
+            sources.add("A.java".as_ref(), decode("class A {\n  é = size;\n}".as_bytes(), None).unwrap());
         let error =
             Diagnostic::new(Span { file, start: 17, end: 21 }, "no such name").with_help("look again");
         let expected = "error: no such name\n --> A.java:2:7\n  |\n2 |   é = size;\n  |       ^^^^\n  |\n  = help: look again";

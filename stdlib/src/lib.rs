@@ -57,7 +57,11 @@ pub fn has_package(package: &str) -> bool {
 pub fn is_left_out(name: &str) -> bool {
     static LINES: LazyLock<HashMap<&str, &str>> =
         LazyLock::new(|| LEFT_OUT.lines().filter_map(|line| line.split_once(' ')).collect());
-    let Some(separator) = name.rfind(['/', '.']).filter(|_| name.starts_with("java")) else { return false };
+    let Some(separator) =
+        name.rfind(['/', '.']).filter(|_| name.starts_with("java") || name.starts_with("org/"))
+    else {
+        return false;
+    };
     let (head, last) = name.split_at(separator + 1);
     LINES.get(head).is_some_and(|rest| last.is_empty() || rest.split(' ').any(|word| word == last))
 }

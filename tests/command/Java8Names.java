@@ -17,7 +17,7 @@ public class Java8Names {
         StringBuilder out = new StringBuilder();
         for (Module module : ModuleLayer.boot().modules()) {
             for (String name : module.getPackages()) {
-                PackageElement found = name.startsWith("java") ? elements.getPackageElement(name) : null;
+                PackageElement found = name.matches("(java|org).*") ? elements.getPackageElement(name) : null;
                 for (Element type : found == null ? List.<Element>of() : found.getEnclosedElements()) {
                     if (isVisible(type)) {
                         out.append(type.toString().replace('.', '/'));

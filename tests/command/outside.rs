@@ -79,7 +79,8 @@ fn signals_release_handlers_until_those_are_taken_away() {
         System.out.println("emptied " + scope.memoryConsumed());
 
         POSIXSignalHandler.setHandler(POSIXSignalHandler.SIGTERM, null);
-        raise.accept("TERM");"#,
+        new java.io.File("send-TERM").createNewFile();
+        while (true) Thread.sleep(1);"#,
     );
     let sender =
         "while kill -0 $$; do for s in TERM USR1; do rm send-$s && kill -$s $$; done; sleep 0.02; done";

@@ -41,10 +41,8 @@ fn left_out_parts_of_java_matter_only_if_they_can_be_reached() {
         .ends(1, &["class javax.swing.JFrame is left out", "Main.java:7:"]);
 
     folder.write("Main.java", WITH_A_WINDOW.replace("CALLS", "copy(null); show();"));
-    let places = [
-        "Main.java:14: method java.util.Collection.stream",
-        "Main.java:15: class javax.swing.SwingUtilities",
-    ];
+    let places =
+        ["Main.java:14: class java.util.stream.Collectors", "Main.java:15: class javax.swing.SwingUtilities"];
     assert_eq!(folder.rtvm("Main.java").ends(1, &places).stdout, "");
 
     folder.write("Main.java", WITH_A_WINDOW.replace("CALLS", "} void unused(List<JFram> a) { a.straem();"));

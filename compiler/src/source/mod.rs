@@ -56,7 +56,13 @@ impl SourceMap {
         let id = FileId(self.files.len() as u32);
         let later_lines = text.match_indices('\n').map(|(offset, _)| offset as u32 + 1);
         let line_starts = std::iter::once(0).chain(later_lines).collect();
-        self.files.push(SourceFile { id, path: path.to_owned(), text, encoding_is_guess: is_guess, line_starts });
+        self.files.push(SourceFile {
+            id,
+            path: path.to_owned(),
+            text,
+            encoding_is_guess: is_guess,
+            line_starts,
+        });
         id
     }
 }

@@ -7,7 +7,8 @@ use crate::source::SourceMap;
 /// Parses a file. An error reads `LINE: MESSAGE`.
 fn parse(text: &str) -> Result<CompilationUnit, Vec<String>> {
     let mut sources = SourceMap::default();
-    let id = sources.add(Path::new("Test.java"), crate::source::Decoded { text: text.to_owned(), is_guess: false });
+    let id = sources
+        .add(Path::new("Test.java"), crate::source::Decoded { text: text.to_owned(), is_guess: false });
     let file = &sources[id];
     super::parse(file).map_err(|errors| {
         errors.iter().map(|error| format!("{}: {}", file.line(error.span.start), error.message)).collect()
