@@ -56,7 +56,7 @@ pub struct Thread {
     pub worst_allocation_bytes: u64,
 }
 
-/// The heap's totals, in whole blocks.
+/// The heap's totals: in whole blocks, or for one semispace.
 #[derive(Clone, Debug, Default)]
 pub struct Heap {
     pub size_bytes: u64,
@@ -75,13 +75,30 @@ pub struct Collector {
     pub priority: u8,
     /// If the options gave one.
     pub period: Option<Duration>,
-    /// Completed searches for cyclic garbage.
+    /// Completed searches for cyclic garbage, or cycles of copying.
     pub cycles: u64,
     pub cpu_time: Duration,
     /// The part of `cpu_time` that went into those searches.
     pub tracing_time: Duration,
     /// The most CPU time that one of them took.
     pub worst_tracing_cost: Duration,
+    /// `None` under the hybrid collector.
+    pub copying: Option<Copying>,
+}
+
+/// What only the copying collector has.
+#[derive(Clone, Debug, Default)]
+pub struct Copying {
+    /// Whether it ran in idle time.
+    pub is_idle: bool,
+    /// Of its polling server, if it had one.
+    pub capacity: Option<Duration>,
+    /// The most CPU time that one cycle took, with the zeroing of from-space.
+    pub worst_cycle_cost: Duration,
+    /// The steps for which a thread that wakes has to wait, and their times by the clock.
+    pub steps: u64,
+    pub longest_step: Duration,
+    pub step_p999: Duration,
 }
 
 /// How many non-critical allocations were made, and refused.
@@ -140,9 +157,9 @@ pub enum EventKind {
     WaitEnded {
         thread: u32,
     },
-    /// The collector begins to free what counting has found. That ends any other work of its own.
+    /// The collector begins to free what counting has found, or to zero from-space. That ends any other work of its own.
     Reclaiming,
-    /// The collector begins, or goes on with, a search for cyclic garbage.
+    /// The collector begins, or goes on with, a search for cyclic garbage or a cycle of copying.
     Tracing,
     /// The collector rests or is preempted.
     CollectorStopped,

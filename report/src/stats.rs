@@ -9,6 +9,7 @@ use crate::record::{Area, Record, Thread};
 
 pub fn write(record: &Record, file: &mut dyn Write) -> io::Result<()> {
     let Record { heap, collector, non_critical, .. } = record;
+    let copying = collector.copying.as_ref();
     let stats = json!({
         "program": record.program,
         "simulated": record.simulated,
@@ -23,12 +24,18 @@ pub fn write(record: &Record, file: &mut dyn Write) -> io::Result<()> {
             "freed_by_tracing_bytes": heap.freed_by_tracing_bytes,
         },
         "collector": {
+            "kind": if copying.is_some() { "copying" } else { "hybrid" },
             "priority": collector.priority,
             "period_ns": collector.period.map(nanoseconds),
             "cycles": collector.cycles,
             "cpu_ns": nanoseconds(collector.cpu_time),
             "tracing_ns": nanoseconds(collector.tracing_time),
             "worst_tracing_cost_ns": nanoseconds(collector.worst_tracing_cost),
+            "capacity_ns": copying.and_then(|copying| copying.capacity).map(nanoseconds),
+            "worst_cycle_cost_ns": copying.map(|copying| nanoseconds(copying.worst_cycle_cost)),
+            "steps": copying.map(|copying| copying.steps),
+            "longest_step_ns": copying.map(|copying| nanoseconds(copying.longest_step)),
+            "step_p999_ns": copying.map(|copying| nanoseconds(copying.step_p999)),
         },
         "non_critical": { "granted": non_critical.granted, "denied": non_critical.denied },
         "areas": record.areas.iter().map(area).collect::<Value>(),

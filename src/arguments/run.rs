@@ -5,7 +5,7 @@ use std::path::PathBuf;
 use std::time::Duration;
 
 use clap::{Args, ValueEnum, ValueHint};
-use rtvm_vm::{Bytes, Options, Priority, RawWindow, Schedule};
+use rtvm_vm::{Bytes, CollectorKind, Options, Priority, RawWindow, Schedule};
 
 use super::Inputs;
 use super::values::{self, CpuList};
@@ -77,18 +77,24 @@ struct Memory {
 
 #[derive(Args)]
 struct Collector {
+    /// Which collector keeps the heap
+    #[arg(long, value_name = "KIND", default_value = "hybrid")]
+    gc: CollectorName,
     /// When the collector runs
     #[arg(long, value_name = "SCHEDULE", default_value = "time")]
     gc_schedule: ScheduleName,
     /// Its SCHED_FIFO priority, from 1 to 90; by default 10
     #[arg(long, value_name = "N")]
     gc_priority: Option<u8>,
-    /// The time from one search for cycles to the next
+    /// The time from one search for cycles, or cycle of copying, to the next; or a polling server's period
     #[arg(long, value_name = "TIME", value_parser = values::time)]
     gc_period: Option<Duration>,
     /// How far into its period a dual-priority collector is promoted
     #[arg(long, value_name = "TIME", value_parser = values::time)]
     gc_promotion: Option<Duration>,
+    /// The processor time that a polling server has in each period
+    #[arg(long, value_name = "TIME", value_parser = values::time)]
+    gc_capacity: Option<Duration>,
     /// The free memory below which it runs at once
     #[arg(long, value_name = "SIZE", value_parser = values::size)]
     gc_reserve: Option<Bytes>,
@@ -98,9 +104,23 @@ struct Collector {
 }
 
 #[derive(Clone, Copy, ValueEnum)]
+enum CollectorName {
+    /// Reference counting over blocks, with a trace for cycles
+    Hybrid,
+    /// Incremental copying between two semispaces, on one CPU
+    Copying,
+}
+
+#[derive(Clone, Copy, ValueEnum)]
 enum ScheduleName {
+    /// At its own priority, by the clock and when memory runs low
     Time,
+    /// Below the real-time threads until it is promoted (hybrid)
     DualPriority,
+    /// Only when no thread can run (copying)
+    Idle,
+    /// Under a polling server (copying)
+    Polling,
 }
 
 #[derive(Args)]
@@ -157,7 +177,14 @@ impl RunArguments {
         options.collector.schedule = match collector.gc_schedule {
             ScheduleName::Time => Schedule::Time,
             ScheduleName::DualPriority => Schedule::DualPriority,
+            ScheduleName::Idle => Schedule::Idle,
+            ScheduleName::Polling => Schedule::Polling,
         };
+        options.collector.kind = match collector.gc {
+            CollectorName::Hybrid => CollectorKind::Hybrid,
+            CollectorName::Copying => CollectorKind::Copying,
+        };
+        options.collector.capacity = collector.gc_capacity;
         options.collector.priority = collector.gc_priority.map_or(options.collector.priority, Priority);
         options.collector.period = collector.gc_period;
         options.collector.promotion = collector.gc_promotion;

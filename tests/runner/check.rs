@@ -25,7 +25,7 @@ pub fn on_rtvm(program: &Program, variant: Variant) -> Result<(), String> {
     match program.expected()? {
         Expectation::Output(expected) => {
             let mut command = Command::new(rtvm_binary());
-            command.args(variant.rtvm_options()).args(&program.header.options).arg(&program.main_file);
+            command.args(variant.options_with(&program.header.options)).arg(&program.main_file);
             compare(program, expected, &execute(program, &mut command)?)
         }
         Expectation::Rejection(marks) => {

@@ -5,6 +5,8 @@ pub enum Variant {
     Default,
     Unoptimised,
     GcStress,
+    Copying,
+    CopyingStress,
     /// Our class files on HotSpot.
     Hotspot,
     /// javac's class files on rtvm, or javac's verdict on a wrong program.
@@ -12,14 +14,23 @@ pub enum Variant {
 }
 
 impl Variant {
-    pub const ALL: [Variant; 5] =
-        [Variant::Default, Variant::Unoptimised, Variant::GcStress, Variant::Hotspot, Variant::Javac];
+    pub const ALL: [Variant; 7] = [
+        Variant::Default,
+        Variant::Unoptimised,
+        Variant::GcStress,
+        Variant::Copying,
+        Variant::CopyingStress,
+        Variant::Hotspot,
+        Variant::Javac,
+    ];
 
     pub fn name(self) -> &'static str {
         match self {
             Variant::Default => "default",
             Variant::Unoptimised => "O0",
             Variant::GcStress => "gc-stress",
+            Variant::Copying => "copying",
+            Variant::CopyingStress => "copying-stress",
             Variant::Hotspot => "hotspot",
             Variant::Javac => "javac",
         }
@@ -34,10 +45,25 @@ impl Variant {
         matches!(self, Variant::Hotspot | Variant::Javac)
     }
 
-    pub fn rtvm_options(self) -> &'static [&'static str] {
+    /// The variant's options, and a program's own. Each semispace gets the size that the program gives the heap.
+    pub fn options_with(self, own: &[String]) -> Vec<String> {
+        let mut options: Vec<String> = self.rtvm_options().iter().map(|&option| option.to_owned()).collect();
+        for option in own {
+            let is_halved = matches!(self, Variant::Copying | Variant::CopyingStress)
+                && options.last().is_some_and(|last| last == "--heap");
+            let (number, unit) = option.split_at(option.trim_end_matches(char::is_alphabetic).len());
+            let doubled = number.parse::<u64>().ok().filter(|_| is_halved);
+            options.push(doubled.map_or_else(|| option.clone(), |number| format!("{}{unit}", 2 * number)));
+        }
+        options
+    }
+
+    fn rtvm_options(self) -> &'static [&'static str] {
         match self {
             Variant::Unoptimised => &["-O0"],
             Variant::GcStress => &["--gc-stress"],
+            Variant::Copying => &["--gc", "copying"],
+            Variant::CopyingStress => &["--gc", "copying", "--gc-stress"],
             Variant::Default | Variant::Hotspot | Variant::Javac => &[],
         }
     }

@@ -17,7 +17,7 @@ mod platform;
 mod runtime;
 mod threads;
 
-pub use options::{Bytes, CollectorOptions, Options, Priority, RawWindow, Schedule};
+pub use options::{Bytes, CollectorKind, CollectorOptions, Options, Priority, RawWindow, Schedule};
 
 use std::borrow::Cow;
 

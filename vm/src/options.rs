@@ -18,6 +18,17 @@ impl Priority {
     pub const MAX: Priority = Priority(90);
 }
 
+/// What keeps the heap.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
+#[non_exhaustive]
+pub enum CollectorKind {
+    /// Reference counting over blocks, with a trace for cycles.
+    #[default]
+    Hybrid,
+    /// Incremental copying between two semispaces. It confines the run to one CPU.
+    Copying,
+}
+
 /// When the collector runs.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
 #[non_exhaustive]
@@ -27,18 +38,25 @@ pub enum Schedule {
     Time,
     /// Below the real-time threads until its promotion time, and at its own priority from then on.
     DualPriority,
+    /// Only when no thread can run. This is for the copying collector.
+    Idle,
+    /// Under a polling server, with a capacity for each period. This is for the copying collector.
+    Polling,
 }
 
 /// The collector's settings. What is `None` is found by measurement or has a default.
 #[derive(Clone, Debug)]
 #[non_exhaustive]
 pub struct CollectorOptions {
+    pub kind: CollectorKind,
     pub schedule: Schedule,
     pub priority: Priority,
-    /// The time from one search for cycles to the next.
+    /// The time from one search for cycles, or cycle of copying, to the next; or a polling server's period.
     pub period: Option<Duration>,
     /// How long after the start of its period a dual-priority collector is promoted.
     pub promotion: Option<Duration>,
+    /// The processor time that a polling server has in each period.
+    pub capacity: Option<Duration>,
     /// The free memory below which the collector runs at once.
     pub reserve: Option<Bytes>,
     /// The most that the live data will grow to; non-critical allocation leaves room for it.
@@ -50,10 +68,12 @@ pub struct CollectorOptions {
 impl Default for CollectorOptions {
     fn default() -> Self {
         CollectorOptions {
+            kind: CollectorKind::Hybrid,
             schedule: Schedule::Time,
             priority: Priority(10),
             period: None,
             promotion: None,
+            capacity: None,
             reserve: None,
             max_live: None,
             stress: false,
@@ -111,9 +131,12 @@ pub struct Options {
 
 /// The largest heap: references take 32 bits, and the other areas need addresses too.
 pub(crate) const MAX_HEAP: Bytes = Bytes(2047 << 20);
+/// Each semispace has 1 GiB of addresses, for the worst that can happen to a fifth of that.
+const MAX_COPYING_HEAP: Bytes = Bytes(400 << 20);
 pub(crate) const MIN_HEAP: Bytes = Bytes(2 << 10);
 pub(crate) const DEFAULT_HEAP: Bytes = Bytes(256 << 20);
 pub(crate) const MAX_IMMORTAL: Bytes = Bytes(512 << 20);
+const LEAST_CAPACITY: Duration = Duration::from_micros(50);
 const MIN_STACK: Bytes = Bytes(16 << 10);
 pub(crate) const MAX_STACK: Bytes = Bytes(1 << 30);
 
@@ -126,6 +149,9 @@ impl Options {
             }
             _ => Ok(()),
         };
+        if self.moves_objects() {
+            within("with --gc copying, --heap", self.heap, MIN_HEAP, MAX_COPYING_HEAP)?;
+        }
         within("--heap", self.heap, MIN_HEAP, MAX_HEAP)?;
         within("--immortal", self.immortal, Bytes(16 << 10), MAX_IMMORTAL)?;
         within("-Xss", self.stack, MIN_STACK, MAX_STACK)?;
@@ -138,7 +164,15 @@ impl Options {
         if self.simulate && self.cpus.as_ref().is_some_and(|cpus| cpus.len() > 1) {
             return Err("--simulate has one virtual CPU, so --cpus cannot name several".into());
         }
+        if self.moves_objects() && self.cpus.as_ref().is_some_and(|cpus| cpus.len() > 1) {
+            return Err("--gc copying works on one CPU, so --cpus cannot name several".into());
+        }
+        self.collector.check_schedule()?;
         self.collector.check(self.heap.unwrap_or(DEFAULT_HEAP))
+    }
+
+    pub(crate) fn moves_objects(&self) -> bool {
+        self.collector.kind == CollectorKind::Copying
     }
 }
 
@@ -147,21 +181,61 @@ impl CollectorOptions {
         if self.priority == Priority::PLAIN || self.priority > Priority::MAX {
             return Err(format!("--gc-priority is {}, but must be from 1 to 90", self.priority.0));
         }
+        let (room, whole) = match self.kind {
+            CollectorKind::Hybrid => (heap, "the heap's"),
+            CollectorKind::Copying => (Bytes(heap.0 / 2), "a semispace's"),
+        };
         for (option, size) in [("--gc-reserve", self.reserve), ("--max-live", self.max_live)] {
-            if let Some(size) = size.filter(|&size| size > heap) {
-                return Err(format!("{option} is {} bytes, more than the heap's {}", size.0, heap.0));
+            if let Some(size) = size.filter(|&size| size > room) {
+                return Err(format!("{option} is {} bytes, more than {whole} {}", size.0, room.0));
             }
         }
         if self.period.is_some_and(|period| period.is_zero()) {
             return Err("--gc-period must be longer than zero".into());
         }
-        match (self.schedule, self.period, self.promotion) {
-            (Schedule::Time, _, Some(_)) => Err("--gc-promotion needs --gc-schedule dual-priority".into()),
-            (Schedule::DualPriority, None, _) => Err("--gc-schedule dual-priority needs --gc-period".into()),
-            (_, Some(period), Some(promotion)) if promotion > period => Err(format!(
+        match (self.period, self.promotion, self.capacity) {
+            (Some(period), Some(promotion), _) if promotion > period => Err(format!(
                 "--gc-promotion ({promotion:?}) is later than the end of --gc-period ({period:?})"
+            )),
+            (Some(period), _, Some(capacity)) if capacity > period => {
+                Err(format!("--gc-capacity ({capacity:?}) is more than --gc-period ({period:?})"))
+            }
+            (_, _, Some(capacity)) if capacity < LEAST_CAPACITY => Err(format!(
+                "--gc-capacity ({capacity:?}) must be at least {LEAST_CAPACITY:?}, to fit a few of the collector's steps"
             )),
             _ => Ok(()),
         }
+    }
+
+    fn check_schedule(&self) -> Result<(), String> {
+        let problem = match (self.kind, self.schedule) {
+            (CollectorKind::Hybrid, Schedule::Idle) => {
+                "--gc-schedule idle needs --gc copying: the hybrid collector has to free memory as threads drop it"
+            }
+            (CollectorKind::Hybrid, Schedule::Polling) => {
+                "--gc-schedule polling needs --gc copying: the hybrid collector has to free memory as threads drop it"
+            }
+            (CollectorKind::Copying, Schedule::DualPriority) => {
+                "--gc-schedule dual-priority needs --gc hybrid: the copying collector frees nothing in mid-cycle, \
+                 so a promotion could not restore the reserve"
+            }
+            (_, schedule) if self.promotion.is_some() && schedule != Schedule::DualPriority => {
+                "--gc-promotion needs --gc-schedule dual-priority"
+            }
+            (_, schedule) if self.capacity.is_some() && schedule != Schedule::Polling => {
+                "--gc-capacity needs --gc-schedule polling"
+            }
+            (_, Schedule::DualPriority) if self.period.is_none() => {
+                "--gc-schedule dual-priority needs --gc-period"
+            }
+            (_, Schedule::Polling) if self.period.is_none() || self.capacity.is_none() => {
+                "--gc-schedule polling needs --gc-period and --gc-capacity"
+            }
+            (_, Schedule::Idle) if self.period.is_some() => {
+                "--gc-schedule idle runs whenever nothing else can, so --gc-period contradicts it"
+            }
+            _ => return Ok(()),
+        };
+        Err(problem.into())
     }
 }

@@ -76,6 +76,7 @@ fn sample() -> Record {
             cpu_time: ms(10),
             tracing_time: ms(6),
             worst_tracing_cost: ms(4),
+            copying: None,
         },
         non_critical: NonCritical { granted: 2, denied: 1 },
         areas: vec![Area { name: "heap".to_owned(), size_bytes: 8192, peak_bytes: 6144 }],

@@ -1,12 +1,12 @@
-//! The heap's part of compiled code: allocation from the thread's run of blocks, and stores of references.
+//! The heap's part of compiled code: allocation from the thread's run of memory, and stores of references.
 
 use super::fields::Slot;
 use super::function::{Lowering, TRUSTED, thread_field};
 use crate::ir::{Freshness, Value};
 use crate::link::ClassId;
-use crate::link::layout::{BLOCK, LINK};
+use crate::link::layout::{BLOCK, HEADER, LINK};
 use crate::memory::array::{DIRECT_LENGTH, ELEMENTS, LENGTH};
-use crate::memory::heap::{SATURATED, STUCK};
+use crate::memory::hybrid::{SATURATED, STUCK};
 use crate::memory::object::COUNT_OFFSET;
 use crate::runtime::slow_paths;
 use cranelift_codegen::ir::condcodes::IntCC;
@@ -44,13 +44,14 @@ impl Lowering<'_> {
             self.builder.switch_to_block(done);
             return object;
         }
+        let grain = if self.vm.options.moves_objects() { HEADER } else { BLOCK };
         let bytes = match shape.element {
             Some(kind) => {
                 let elements = self.builder.ins().ishl_imm_u(wide_length, i64::from(kind.shift()));
-                let padded = self.builder.ins().iadd_imm_u(elements, i64::from(ELEMENTS + BLOCK - 1));
-                self.builder.ins().band_imm_s(padded, -i64::from(BLOCK))
+                let padded = self.builder.ins().iadd_imm_u(elements, i64::from(ELEMENTS + grain - 1));
+                self.builder.ins().band_imm_s(padded, -i64::from(grain))
             }
-            None => self.word((shape.blocks * BLOCK).into()),
+            None => self.word(shape.region_bytes.next_multiple_of(grain).into()),
         };
         let (top, limit) = (
             self.load_own(I64, thread_field!(mutator.top)),
@@ -87,9 +88,13 @@ impl Lowering<'_> {
         )
     }
 
-    pub fn store_reference(&mut self, holder: clif::Value, slot: Slot, stored: Value, freshness: Freshness) {
-        let value = self.value(stored);
-        if freshness == Freshness::Shared {
+    pub fn store_reference(&mut self, holder: Value, slot: Slot, stored: Value, freshness: Freshness) {
+        let moves = self.vm.options.moves_objects();
+        if moves && !slot.is_volatile {
+            return self.store_moving_reference(holder, slot, stored);
+        }
+        let (holder, value) = (self.value(holder), self.value(stored));
+        if moves || freshness == Freshness::Shared {
             let barrier = if slot.is_volatile {
                 slow_paths::store_volatile as *const ()
             } else {

@@ -132,8 +132,13 @@ impl Lowering<'_> {
     pub fn compare(&mut self, value: Value, condition: Condition) -> clif::Value {
         let (left, right) = (self.arg(value, 0), self.arg(value, 1));
         let (integers, reals) = condition_codes(condition);
+        let has_constant = self.graph[value].args.iter().any(|&arg| self.graph.as_constant(arg).is_some());
         match self.graph[self.graph[value].args[0]].ty {
             Type::Float | Type::Double => self.builder.ins().fcmp(reals, left, right),
+            Type::Ref if self.vm.options.moves_objects() && !has_constant => {
+                let difference = self.difference_of_references(left, right);
+                self.builder.ins().icmp_imm_u(integers, difference, 0)
+            }
             _ => self.builder.ins().icmp(integers, left, right),
         }
     }

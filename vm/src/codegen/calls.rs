@@ -126,7 +126,11 @@ impl Lowering<'_> {
             self.builder.set_srcloc(SourceLoc::default());
             return self.builder.inst_results(call).first().copied();
         };
-        let (next, (handler, handler_args)) = (self.new_block(false), self.edge(handler));
+        // What the handler is given may move during the call, and is then loaded after it.
+        let landing = self.vm.options.moves_objects().then(|| self.new_block(true));
+        let (target, target_args) =
+            landing.map_or_else(|| self.edge(handler), |landing| (landing, SmallVec::new()));
+        let next = self.new_block(false);
         let dfg = &mut self.builder.func.dfg;
         let signature = match callee {
             Callee::Named(function) => dfg.ext_funcs[function].signature,
@@ -134,7 +138,7 @@ impl Lowering<'_> {
         };
         let result_type = dfg.signatures[signature].returns.first().map(|result| result.value_type);
         let normal = BlockCall::new(next, result_type.map(|_| BlockArg::TryCallRet(0)), &mut dfg.value_lists);
-        let exceptional = BlockCall::new(handler, handler_args, &mut dfg.value_lists);
+        let exceptional = BlockCall::new(target, target_args, &mut dfg.value_lists);
         let table = dfg.exception_tables.push(ExceptionTableData::new(
             signature,
             normal,
@@ -147,6 +151,7 @@ impl Lowering<'_> {
             Callee::At(address, _) => self.builder.ins().try_call_indirect(address, args, table),
         };
         self.builder.set_srcloc(SourceLoc::default());
+        landing.inspect(|&landing| self.fill_cold(landing, |lowering| lowering.follow(handler)));
         self.builder.switch_to_block(next);
         result
     }

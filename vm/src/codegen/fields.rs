@@ -49,7 +49,6 @@ impl Lowering<'_> {
             (0..place.links).fold(holder, |block, _| self.builder.ins().uload32(TRUSTED, block, LINK as i32));
         self.access(
             value,
-            holder,
             Slot { base, offset: place.offset as i32, kind: field.kind, is_volatile: field.is_volatile() },
         );
     }
@@ -73,7 +72,7 @@ impl Lowering<'_> {
             base = self.builder.block_params(found)[0];
         }
         let offset = ELEMENTS as i32 + (further << kind.shift());
-        self.access(value, array, Slot { base, offset, kind, is_volatile: false });
+        self.access(value, Slot { base, offset, kind, is_volatile: false });
     }
 
     /// An index that is within bounds, as 64 bits and a small constant. The passes of an unrolled loop share the first.
@@ -119,14 +118,17 @@ impl Lowering<'_> {
         found
     }
 
-    fn access(&mut self, value: Value, holder: clif::Value, slot: Slot) {
-        let inst = &self.graph[value];
+    fn access(&mut self, value: Value, slot: Slot) {
+        let (inst, holder) = (&self.graph[value], self.graph[value].args[0]);
         match (inst.op, inst.args[inst.args.len() - 1]) {
             (Op::Store(_, freshness) | Op::StoreElement(_, _, freshness), stored) => {
                 self.store(holder, slot, stored, freshness)
             }
             _ => {
                 let loaded = if slot.is_volatile { self.load_volatile(slot) } else { self.load(slot) };
+                if slot.is_volatile {
+                    self.finish_volatile_read(holder);
+                }
                 self.define(value, loaded);
             }
         }
@@ -160,7 +162,7 @@ impl Lowering<'_> {
         }
     }
 
-    fn store(&mut self, holder: clif::Value, slot: Slot, stored: Value, freshness: Freshness) {
+    fn store(&mut self, holder: Value, slot: Slot, stored: Value, freshness: Freshness) {
         if slot.kind == Kind::Ref {
             return self.store_reference(holder, slot, stored, freshness);
         }
@@ -170,12 +172,13 @@ impl Lowering<'_> {
         }
         if !slot.is_volatile {
             self.builder.ins().store(TRUSTED, bits, slot.base, slot.offset);
-            return;
+            return self.write_to_twin(holder, slot, bits);
         }
         if matches!(slot.kind, Kind::Float | Kind::Double) {
             bits = self.builder.ins().bitcast(ty, MemFlagsData::new(), bits);
         }
-        let address = self.slot_address(slot);
+        let (done, address) = (self.divert_volatile_write(holder, slot, bits), self.slot_address(slot));
         self.builder.ins().atomic_rmw(ty, TRUSTED, AtomicRmwOp::Xchg, address, bits);
+        done.inspect(|&done| self.join(done));
     }
 }

@@ -64,6 +64,8 @@ pub struct Lowering<'a> {
     flags: FxHashMap<Value, clif::Value>,
     blocks: IndexVec<BlockId, Option<clif::Block>>,
     is_cold: bool,
+    /// The objects that have been allocated since the collector could last run.
+    pub unmoved: Vec<Value>,
 
     /// Of the operation that is being lowered.
     pub origin: OriginId,
@@ -82,9 +84,8 @@ pub fn lower(
     let (graph, is_hot) = (&optimised.graph, optimised.is_hot);
     let flow = Flow::new(graph);
     let handlers = graph.handlers(&flow.order);
-    let is_call = |op: Op| matches!(op, Op::Call(_) | Op::CallVirtual(..));
     let is_usual = |block: BlockId, op: Op| {
-        !is_hot || !graph[block].cold && (is_call(op) || matches!(op, Op::Native(_)))
+        !is_hot || !graph[block].cold && (op.is_call() || matches!(op, Op::Native(_)))
     };
     let roots = Roots::new(vm, graph, &flow, &handlers, is_usual);
     function.signature = super::calls::java_signature(&vm.world().methods[graph.method]);
@@ -108,15 +109,23 @@ pub fn lower(
         flags: FxHashMap::default(),
         blocks: graph.blocks.parallel(None),
         is_cold: false,
+        unmoved: Vec::new(),
         origin: OriginId(0),
         live: &roots.live_at_entry,
         handler: None,
     };
     flow.order.iter().for_each(|&block| lowering.declare(block));
+    let mut unmoved_at_exit = graph.blocks.parallel(Vec::new());
     for &block in &flow.order {
         lowering.begin(block);
+        lowering.unmoved = match flow.incoming[block][..] {
+            [(from, place)] if place == 0 || !matches!(graph[from].exit.kind, ExitKind::Try(_)) => {
+                unmoved_at_exit[from].clone()
+            }
+            _ => Vec::new(),
+        };
         // A method that calls none can neither recurse nor run for long without a loop's poll.
-        if block == ENTRY && graph.insts_of(&flow.order).any(|value| is_call(graph[value].op)) {
+        if block == ENTRY && graph.insts_of(&flow.order).any(|value| graph[value].op.is_call()) {
             lowering.check_stack();
         }
         let mut insts = graph[block].insts.iter().copied().peekable();
@@ -127,7 +136,12 @@ pub fn lower(
                 Some(access) => lowering.access_element(access, true),
                 None => lowering.operation(value),
             }
+            if vm.options.moves_objects() && graph[value].op.is_safepoint(vm) {
+                let is_new = matches!(graph[value].op, Op::New(_) | Op::NewArray(_));
+                lowering.unmoved = Vec::from_iter(is_new.then_some(value));
+            }
         }
+        unmoved_at_exit[block] = std::mem::take(&mut lowering.unmoved);
         lowering.exit(block);
     }
     lowering.finish_unwinding();
@@ -172,6 +186,16 @@ impl Lowering<'_> {
     }
 
     pub fn value(&mut self, value: Value) -> clif::Value {
+        match self.roots.homes.get(&value).zip(self.lowered.root_area) {
+            Some((&slot, area)) if self.vm.options.moves_objects() => {
+                let bits = self.builder.ins().stack_load(I64, I32, area, 4 * slot as i32);
+                self.builder.ins().uextend(I64, bits)
+            }
+            _ => self.value_as_defined(value),
+        }
+    }
+
+    fn value_as_defined(&mut self, value: Value) -> clif::Value {
         let ins = self.builder.ins();
         match (self.graph.as_constant(value), self.graph[value].ty) {
             (None, _) => self.values[value].expect("a definition dominates its uses"),
@@ -210,7 +234,7 @@ impl Lowering<'_> {
 
     pub fn store_root(&mut self, value: Value, slot: u32) {
         let (reference, area) =
-            (self.value(value), self.lowered.root_area.expect("a frame with roots has slots"));
+            (self.value_as_defined(value), self.lowered.root_area.expect("a frame with roots has slots"));
         let bits = self.builder.ins().ireduce(I32, reference);
         self.builder.ins().stack_store(I64, bits, area, 4 * slot as i32);
     }
@@ -290,7 +314,7 @@ impl Lowering<'_> {
         )
     }
 
-    fn follow(&mut self, edge: &Edge) {
+    pub fn follow(&mut self, edge: &Edge) {
         let (target, args) = self.edge(edge);
         self.builder.ins().jump(target, &args);
     }

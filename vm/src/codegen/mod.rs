@@ -13,6 +13,7 @@ mod install;
 mod roots;
 mod stubs;
 mod tables;
+mod twins;
 mod vectors;
 
 use crate::Error;

@@ -1,8 +1,10 @@
 //! Which references a frame holds wherever the collector may look at it, and where they are kept.
 //!
-//! Objects do not move, so a reference stays in its register, and a root slot only gets a copy. One that lives across a
-//! call is copied once, where it is defined. Any other is copied on the slow path that needs it, so a loop's usual path
-//! pays nothing.
+//! Under the hybrid collector objects do not move, so a reference stays in its register, and a root slot only gets a
+//! copy. One that lives across a call is copied once, where it is defined. Any other is copied on the slow path that
+//! needs it, so a loop's usual path pays nothing.
+//!
+//! Under the copying collector each reference that the collector may see lives in its slot, and each use loads it.
 
 use crate::index::IndexVec;
 use crate::ir::{BlockId, ENTRY, Edge, Flow, Graph, Op, Value};
@@ -95,7 +97,7 @@ impl Roots {
         handlers: &FxHashMap<Value, Edge>,
         is_usual: impl Fn(BlockId, Op) -> bool,
     ) -> Roots {
-        let liveness = liveness(graph, flow);
+        let (liveness, moves) = (liveness(graph, flow), vm.options.moves_objects());
         let mut roots = Roots {
             live: FxHashMap::default(),
             live_at_entry: Vec::new(),
@@ -117,13 +119,16 @@ impl Roots {
                 if matches!(op, Op::Native(_) | Op::Lock) {
                     liveness.mark(&mut live, &graph[value].args, true);
                 }
-                if is_usual(block, op) {
+                if moves || is_usual(block, op) {
                     needs_home.union_with(&live);
                 }
                 roots.live.extend((!live.is_clear()).then(|| (value, liveness.values(&live))));
             });
             if block == ENTRY {
                 roots.live_at_entry = liveness.values(&at_start);
+                if moves && graph.insts_of(&flow.order).any(|value| graph[value].op.is_call()) {
+                    needs_home.union_with(&at_start);
+                }
             }
         }
         roots.assign_homes(&liveness, flow, &needs_home);

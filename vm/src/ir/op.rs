@@ -146,6 +146,11 @@ pub enum Op {
 }
 
 impl Op {
+    /// Whether it calls a compiled method on its usual path.
+    pub fn is_call(self) -> bool {
+        matches!(self, Op::Call(_) | Op::CallVirtual(..))
+    }
+
     pub fn may_throw(self, vm: &Vm) -> bool {
         match self {
             Op::Native(method) => vm.natives.get(method).is_some_and(|native| native.throws),

@@ -1,6 +1,8 @@
 //! Numbers the classes and places the fields.
 //!
 //! An object is a chain of blocks in every area, so that code reaches a field the same way wherever the object lies.
+//! The copying collector never splits an object, so under it the links are left unused. The fields lie where they
+//! would with links, and a program needs scopes of the same sizes under both collectors.
 
 use super::{ClassId, FieldId, Flags, Kind, World};
 use crate::index::IndexVec;
@@ -76,6 +78,17 @@ impl Layout {
             layout.statics_bytes = offset + field.kind.size();
         }
         layout
+    }
+
+    /// Makes every object one piece, without links.
+    pub fn flatten(&mut self) {
+        let flatten =
+            |place: &mut Place| *place = Place { links: 0, offset: place.links * BLOCK + place.offset };
+        self.places.ids().for_each(|field| flatten(&mut self.places[field]));
+        for shape in &mut self.shapes {
+            shape.blocks = 1;
+            shape.references.iter_mut().chain(&mut shape.scope_handle).for_each(flatten);
+        }
     }
 
     pub fn shape(&self, class: ClassId) -> &Shape {

@@ -85,7 +85,8 @@ impl Address {
     }
 
     pub(super) fn copy_to(self, target: Address, bytes: u32) {
-        // SAFETY: both ranges lie within arrays of primitives. A racing store can change only which bytes arrive.
+        // SAFETY: both ranges lie within objects, and hold no references unless all threads are stopped. A racing
+        // store can change only which bytes arrive.
         unsafe { std::ptr::copy(self.pointer(), target.pointer(), bytes as usize) }
     }
 

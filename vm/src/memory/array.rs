@@ -104,7 +104,7 @@ impl Array {
 
     /// Only for arrays of primitives.
     pub fn set(self, index: u32, bits: u64) {
-        self.element(index).write(self.shift, bits);
+        ObjectRef(self.start).write(self.element(index), self.shift, bits);
     }
 
     /// How many elements lie side by side from `index` on.
@@ -132,7 +132,11 @@ impl Array {
         let mut done = 0;
         while done < count {
             let step = (count - done).min(self.run_from(from + done)).min(target.run_from(to + done));
-            self.element(from + done).copy_to(target.element(to + done), step << self.shift);
+            let (start, bytes) = (target.element(to + done), step << self.shift);
+            self.element(from + done).copy_to(start, bytes);
+            if let Some(twin) = ObjectRef(target.start).slot_of_twin(start) {
+                start.copy_to(twin, bytes);
+            }
             done += step;
         }
     }

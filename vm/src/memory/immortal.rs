@@ -104,12 +104,14 @@ impl Immortal {
         })
     }
 
-    /// Makes what is in use resident, with all that is left of a fixed size or else one more step.
-    pub fn make_resident(&self) {
+    /// Makes what is in use resident, with all that is left of a fixed size or else one more step. Returns the end.
+    pub(super) fn make_resident(&self) -> Address {
         let ahead = if self.fixed { (self.size.0 - self.consumed().0) as u32 } else { 0 };
         // Should the system refuse, the allocation that needs the memory fails in its turn.
         let _ = self.map_up_to(self.region.top.get() + ahead + STEP);
-        arena::make_range_resident(IMMORTAL_START, self.mapped_end.load(Acquire) - IMMORTAL_START.0);
+        let end = Address(self.mapped_end.load(Acquire));
+        arena::make_range_resident(IMMORTAL_START, end.0 - IMMORTAL_START.0);
+        end
     }
 
     pub fn watermark(&self) -> Watermark {

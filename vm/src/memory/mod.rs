@@ -4,13 +4,17 @@
 
 pub mod arena;
 pub mod array;
+pub mod copying;
 pub mod heap;
+pub mod hybrid;
 pub mod immortal;
 pub mod object;
 pub mod region;
 mod scope_space;
 mod scope_stack;
 mod scopes;
+#[cfg(test)]
+mod testing;
 
 pub use arena::Address;
 pub use object::{ObjectRef, Request};
@@ -44,9 +48,32 @@ impl Memory {
         })
     }
 
+    /// Makes immortal memory resident, for the first real-time thread.
+    pub fn make_resident(&self) {
+        let end = self.immortal.make_resident();
+        if let Heap::Copying(heap) = &self.heap {
+            heap.prepare_roots(arena::IMMORTAL_START..end);
+        }
+    }
+
     #[inline(always)]
     pub fn shape_of(&self, object: ObjectRef) -> &Shape {
         &self.shapes[usize::from(object.class_number().0)]
+    }
+
+    pub fn identity_hash(&self, object: ObjectRef) -> i32 {
+        match &self.heap {
+            Heap::Copying(heap) if object.in_heap() => heap.identity_hash(object, self.bytes_of(object)),
+            _ => object.address_hash(),
+        }
+    }
+
+    /// The size of an object in one piece.
+    #[inline(always)]
+    fn bytes_of(&self, object: ObjectRef) -> u32 {
+        let shape = self.shape_of(object);
+        let length = shape.element.map_or(0, |_| object.array_length());
+        Request::new(object.class_number(), shape, length).bytes as u32
     }
 
     pub fn request(&self, class: ClassNumber, length: u32) -> Request {

@@ -1,12 +1,12 @@
 //! References, and the header and fields of objects.
 //!
-//! | Bytes | In the heap | Elsewhere |
-//! |---|---|---|
-//! | 0, 1 | class number | class number |
-//! | 2, 3 | lock | lock |
-//! | 4, 5 | reference count | the region's record |
-//! | 6 | stamp of the last round in which a thread may have held it | |
-//! | 7 | colour of the last trace that reached it | |
+//! | Bytes | In the hybrid heap | In a semispace | Elsewhere |
+//! |---|---|---|---|
+//! | 0, 1 | class number | class number | class number |
+//! | 2, 3 | lock | lock | lock |
+//! | 4, 5 | reference count | the link to its twin, and flags | the region's record |
+//! | 6 | stamp of the last round in which a thread may have held it | | |
+//! | 7 | colour of the last trace that reached it | | |
 
 use super::arena::{Address, HEAP_START, SCOPES_START};
 use super::region::Region;
@@ -53,8 +53,8 @@ impl ObjectRef {
         (SCOPES_START..HEAP_START).contains(&self.0)
     }
 
-    /// Objects do not move, so the address serves.
-    pub fn identity_hash(self) -> i32 {
+    /// The identity hash of an object that has not moved.
+    pub(super) fn address_hash(self) -> i32 {
         (u64::from(self.bits()).wrapping_mul(0x9E37_79B9_7F4A_7C15) >> 33) as i32
     }
 

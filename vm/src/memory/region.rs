@@ -59,7 +59,7 @@ pub struct Region {
     pub watchers: Word,
     pub portal: Word,
     /// The `MemoryArea` object; 0 once that has gone.
-    pub owner: Word,
+    pub(super) owner: Word,
     /// Counts the scopes of a run, from 1.
     pub number: Word,
     pub(super) peak: Word,
@@ -82,6 +82,15 @@ impl Region {
 
     pub(super) fn start(&self) -> Address {
         self.address() + Region::BYTES
+    }
+
+    pub(super) fn owner_slot(&self) -> Address {
+        self.address() + offset_of!(Region, owner) as u32
+    }
+
+    /// The `MemoryArea` object, or null.
+    pub fn owning_object(&self) -> ObjectRef {
+        ObjectRef::from_bits(self.owner.get()).current()
     }
 
     pub fn size(&self) -> u32 {

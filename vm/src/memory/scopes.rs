@@ -6,8 +6,8 @@
 //! keeps the top at entry as its mark, and the assignment barrier keeps the lowest holder and the highest object held.
 
 use super::arena::Address;
-use super::heap::Mutator;
-use super::object::{ObjectRef, Request};
+use super::heap::{Heap, Mutator};
+use super::object::ObjectRef;
 use super::region::{MAX_DEPTH, Region};
 use super::{Area, Memory};
 use std::sync::atomic::Ordering::Relaxed;
@@ -23,16 +23,25 @@ pub enum Refusal {
 }
 
 impl Memory {
-    pub fn create_scope(&self, owner: ObjectRef, size: u64, recycling: bool) -> Option<&'static Region> {
+    /// Makes a scope that has no owner yet. It touches no object, so the caller may count as blocked.
+    pub fn create_scope(&self, size: u64, recycling: bool) -> Option<&'static Region> {
         let scope = self.scope_space.take(size)?;
-        scope.owner.set(owner.bits());
         scope.recycling.set(recycling.into());
         scope.lowest_holder.set(u32::MAX);
         scope.number.set(self.scopes_created.fetch_add(1, Relaxed) + 1);
-        if !owner.in_heap() {
-            owner.region().has_holdings.set(1);
+        if let Heap::Copying(heap) = &self.heap {
+            heap.prepare_scopes(Address(scope.end.get()));
         }
         Some(scope)
+    }
+
+    pub fn give_scope_to(&self, scope: &Region, owner: ObjectRef) {
+        scope.owner.set(owner.bits());
+        match &self.heap {
+            _ if !owner.in_heap() => owner.region().has_holdings.set(1),
+            Heap::Copying(heap) => heap.watch_owner(scope.owner_slot()),
+            Heap::Hybrid(_) => {}
+        }
     }
 
     /// Counts one more user of a scope, beneath which `parent` is the nearest.
@@ -50,7 +59,7 @@ impl Memory {
                 }
                 scope.ancestors[depth].set(scope.address().0);
                 scope.depth.set(depth as u32);
-                self.heap.add_root(mutator, ObjectRef::from_bits(scope.owner.get()));
+                self.heap.add_root(mutator, scope.owner_slot());
             } else if scope.parent().map(Region::address) != parent.map(Region::address) {
                 return Err(Refusal::SecondParent);
             } else if scope.is_recycling() {
@@ -74,12 +83,11 @@ impl Memory {
             scope.lowest_holder.set(u32::MAX);
             scope.highest_held.set(0);
             scope.generation.add(1);
+            self.heap.remove_root(mutator, scope.owner_slot());
             Some(ObjectRef::from_bits(scope.owner.get()))
         });
-        match owner {
-            Some(ObjectRef::NULL) => self.scope_space.give_back(scope),
-            Some(owner) => self.heap.remove_root(mutator, owner),
-            None => {}
+        if owner == Some(ObjectRef::NULL) {
+            self.scope_space.give_back(scope);
         }
         owner.is_some()
     }
@@ -131,10 +139,9 @@ impl Memory {
         while scope.has_holdings.get() != 0 && next < top {
             let object = ObjectRef(next);
             let shape = self.shape_of(object);
-            object.for_each_slot(shape, |slot| self.heap.remove_root(mutator, ObjectRef::at(slot)));
+            object.for_each_slot(shape, |slot| self.heap.remove_root(mutator, slot));
             self.drop_scope_of(object);
-            let length = shape.element.map_or(0, |_| object.array_length());
-            next = next + Request::new(object.class_number(), shape, length).bytes as u32;
+            next = next + self.bytes_of(object);
         }
         start.fill(top.0 - start.0, 0);
         scope.top.set(start.0);

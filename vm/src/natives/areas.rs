@@ -3,7 +3,6 @@
 use super::Conduct::{Allocating, Blocking, Reading, Writing};
 use super::table::Table;
 use crate::Bytes;
-use crate::memory::heap::bytes_of;
 use crate::memory::{Area, ObjectRef, Refusal, Region};
 use crate::platform::Instant;
 use crate::runtime::Budgets;
@@ -53,9 +52,7 @@ pub fn register(table: &mut Table) {
             Ok(Area::Scope(scope).handle())
         },
     );
-    table.add("Areas.owner", Reading, |_: &Thread, area: i32| {
-        scope(area).map(|scope| ObjectRef::from_bits(scope.owner.get()))
-    });
+    table.add("Areas.owner", Reading, |_: &Thread, area: i32| scope(area).map(Region::owning_object));
     table.add("Areas.push", Writing, |thread: &Thread, area: i32| {
         change_stack(thread, area, |area| thread.scopes.push(&thread.vm.memory, &thread.mutator, area))
     });
@@ -112,21 +109,16 @@ pub fn register(table: &mut Table) {
         Area::from_handle(area).may_hold(value.unwrap_or_default())
     });
     table.add("Areas.size", Reading, |thread: &Thread, area: i32| match Area::from_handle(area) {
-        Area::Heap => bytes_of(thread.vm.memory.heap.capacity) as i64,
+        Area::Heap => thread.vm.memory.heap.size().0 as i64,
         Area::Immortal => thread.vm.memory.immortal.size.0 as i64,
         Area::Scope(scope) => scope.size().into(),
     });
     table.add("Areas.consumed", Writing, |thread: &Thread, area: i32| match Area::from_handle(area) {
-        Area::Heap => {
-            thread.vm.memory.heap.retire_buffer(&thread.mutator);
-            bytes_of(thread.vm.memory.heap.used()) as i64
-        }
+        Area::Heap => thread.vm.memory.heap.used_for(&thread.mutator).0 as i64,
         Area::Immortal => thread.vm.memory.immortal.consumed().0 as i64,
         Area::Scope(scope) => scope.consumed().into(),
     });
-    table.add("Areas.committedHeap", Reading, |thread: &Thread| {
-        bytes_of(thread.vm.memory.heap.committed()) as i64
-    });
+    table.add("Areas.committedHeap", Reading, |thread: &Thread| thread.vm.memory.heap.committed().0 as i64);
     table.add("Areas.portal", Writing, |_: &Thread, area: i32| {
         scope(area).map(|scope| ObjectRef::from_bits(scope.portal.get()))
     });

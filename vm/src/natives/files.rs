@@ -99,7 +99,7 @@ pub fn register(table: &mut Table) {
         "Posix.read",
         Blocking,
         |thread: &Thread, number: i32, bytes: ObjectRef, from: i32, count: i32| {
-            into_array(bytes, from, count, |buffer| {
+            into_array(thread, bytes, from, count, |buffer| {
                 thread.blocking(|| {
                     thread.vm.await_host(descriptor(number), rustix::event::PollFlags::IN);
                     retry_on_intr(|| rustix::io::read(descriptor(number), &mut *buffer))
@@ -123,14 +123,19 @@ pub fn register(table: &mut Table) {
         encoded(with_path(thread, path, |path| on_path(path, operation, argument)))
     });
     table.add("Posix.rename", Blocking, |thread: &Thread, from: ObjectRef, to: ObjectRef| {
-        encoded(with_path(thread, from, |from| with_text(thread, to, |to| fs::rename(from, to).map(|()| 0))))
+        encoded(with_text(thread, from, |from| with_path(thread, to, |to| fs::rename(from, to).map(|()| 0))))
             as i32
     });
-    table.add("Posix.query", Blocking, |thread: &Thread, question: i32, path: ObjectRef, into: ObjectRef| {
-        let answer = with_path(thread, path, |path| query(question, path).map_err(errno));
-        for (index, &byte) in (0..into.array_length()).zip(answer.iter().flatten()) {
-            into.array(0).set(index, byte.into());
-        }
-        encoded(answer.map(|answer| answer.len())) as i32
-    });
+    table.add(
+        "Posix.query",
+        Blocking,
+        |thread: &Thread, question: i32, path: ObjectRef, mut into: ObjectRef| {
+            let answer = thread
+                .holding(&mut into, || with_path(thread, path, |path| query(question, path).map_err(errno)));
+            for (index, &byte) in (0..into.array_length()).zip(answer.iter().flatten()) {
+                into.array(0).set(index, byte.into());
+            }
+            encoded(answer.map(|answer| answer.len())) as i32
+        },
+    );
 }

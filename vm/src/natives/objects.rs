@@ -2,19 +2,10 @@
 
 use super::Conduct::{Allocating, Blocking, Pure, Reading, Writing};
 use super::table::Table;
-use crate::memory::{Address, ObjectRef};
+use crate::memory::{Address, ObjectRef, copying};
 use crate::runtime::CopyStatus;
 use crate::threads::Thread;
 use std::sync::atomic::Ordering::SeqCst;
-use std::sync::atomic::{AtomicU32, AtomicU64};
-
-fn exchange_int(slot: Address, expected: i32, value: i32) -> bool {
-    slot.cell::<AtomicU32>().compare_exchange(expected as u32, value as u32, SeqCst, SeqCst).is_ok()
-}
-
-fn exchange_long(slot: Address, expected: i64, value: i64) -> bool {
-    slot.cell::<AtomicU64>().compare_exchange(expected as u64, value as u64, SeqCst, SeqCst).is_ok()
-}
 
 fn exchange_element(
     array: ObjectRef,
@@ -40,8 +31,8 @@ pub fn register(table: &mut Table) {
     table.add("Vm.classOf", Pure, |thread: &Thread, object: ObjectRef| {
         thread.vm.image.mirrors[thread.vm.class_of(object)]
     });
-    table.add("Vm.identityHash", Pure, |_: &Thread, object: Option<ObjectRef>| {
-        object.map_or(0, ObjectRef::identity_hash)
+    table.add("Vm.identityHash", Pure, |thread: &Thread, object: Option<ObjectRef>| {
+        object.map_or(0, |object| thread.vm.memory.identity_hash(object))
     });
     table.add("Vm.arrayLength", Pure, |thread: &Thread, object: ObjectRef| {
         thread.vm.memory.shape_of(object).element.map_or(-1, |_| object.array_length() as i32)
@@ -68,19 +59,26 @@ pub fn register(table: &mut Table) {
         thread.intern(thread.vm.image.strings.units(text))
     });
 
-    table.add("Vm.fence", Writing, |_: &Thread| std::sync::atomic::fence(SeqCst));
+    table.add("Vm.fence", Writing, |_: &Thread| {
+        std::sync::atomic::fence(SeqCst);
+        copying::await_writer();
+    });
     table.add(
         "Vm.exchange",
         Writing,
         |_: &Thread, array: ObjectRef, index: i32, expected: i32, value: i32| {
-            exchange_element(array, 2, index, |slot| status(exchange_int(slot, expected, value)))
+            exchange_element(array, 2, index, |slot| {
+                status(array.compare_and_write(slot, 2, expected as u64, value as u64))
+            })
         },
     );
     table.add(
         "Vm.exchange",
         Writing,
         |_: &Thread, array: ObjectRef, index: i32, expected: i64, value: i64| {
-            exchange_element(array, 3, index, |slot| status(exchange_long(slot, expected, value)))
+            exchange_element(array, 3, index, |slot| {
+                status(array.compare_and_write(slot, 3, expected as u64, value as u64))
+            })
         },
     );
     table.add(
@@ -101,14 +99,14 @@ pub fn register(table: &mut Table) {
         "Vm.compareAndSetValue",
         Writing,
         |thread: &Thread, cell: ObjectRef, expected: i32, value: i32| {
-            exchange_int(value_field(thread, cell, 0), expected, value)
+            cell.compare_and_write(value_field(thread, cell, 0), 2, expected as u64, value as u64)
         },
     );
     table.add(
         "Vm.compareAndSetValue",
         Writing,
         |thread: &Thread, cell: ObjectRef, expected: i64, value: i64| {
-            exchange_long(value_field(thread, cell, 1), expected, value)
+            cell.compare_and_write(value_field(thread, cell, 1), 3, expected as u64, value as u64)
         },
     );
     table.add(

@@ -11,6 +11,7 @@ use rustix::io::Errno;
 use rustix::net::{
     self, AddressFamily, RecvFlags, SendFlags, Shutdown, SocketAddrAny, SocketFlags, SocketType, sockopt,
 };
+use std::ffi::CStr;
 use std::net::{IpAddr, Ipv6Addr, SocketAddr, ToSocketAddrs};
 use std::os::fd::IntoRawFd;
 use std::time::Duration;
@@ -180,8 +181,8 @@ pub fn register(table: &mut Table) {
     table.add(
         "Sockets.receive",
         Writing,
-        |_: &Thread, socket: i32, bytes: ObjectRef, from: i32, count: i32, sender: Option<ObjectRef>| {
-            into_array(bytes, from, count, |buffer| {
+        |thread: &Thread, socket: i32, bytes: ObjectRef, from: i32, count: i32, sender: Option<ObjectRef>| {
+            into_array(thread, bytes, from, count, |buffer| {
                 let (length, _, source) = net::recvfrom(descriptor(socket), buffer, RecvFlags::empty())?;
                 sender
                     .filter(|_| source.is_some())
@@ -211,10 +212,9 @@ pub fn register(table: &mut Table) {
     table.add("Sockets.setOption", Writing, |_: &Thread, socket: i32, number: i32, value: i32| {
         status(set_option(socket, number, value))
     });
-    table.add("Sockets.lookUp", Blocking, |thread: &Thread, host: ObjectRef, into: ObjectRef| {
-        let found = with_path(thread, host, |host| {
-            (&*host.to_string_lossy(), 0).to_socket_addrs().map_err(|_| Errno::NOENT)
-        });
+    table.add("Sockets.lookUp", Blocking, |thread: &Thread, host: ObjectRef, mut into: ObjectRef| {
+        let look_up = |host: &CStr| (&*host.to_string_lossy(), 0).to_socket_addrs().map_err(|_| Errno::NOENT);
+        let found = thread.holding(&mut into, || with_path(thread, host, look_up));
         let mut addresses: Vec<IpAddr> = found.into_iter().flatten().map(|endpoint| endpoint.ip()).collect();
         addresses.sort_by_key(IpAddr::is_ipv6);
         addresses.dedup();

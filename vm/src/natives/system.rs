@@ -36,15 +36,10 @@ pub fn register(table: &mut Table) {
         "Vm.writeConsole",
         Blocking,
         |thread: &Thread, descriptor: i32, bytes: ObjectRef, from: i32, count: i32| {
-            let (bytes, stream) =
-                (bytes.array(0), if descriptor == 1 { Stream::Output } else { Stream::Error });
-            if bytes.contains(from, count) {
+            let stream = if descriptor == 1 { Stream::Output } else { Stream::Error };
+            if bytes.array(0).contains(from, count) {
                 thread.vm.spend(BYTE_COST * count as u32);
-                thread.vm.console.write(
-                    thread,
-                    stream,
-                    (from..from + count).map(|index| bytes.get(index as u32) as u8),
-                );
+                thread.vm.console.write(thread, stream, bytes, from as u32..(from + count) as u32);
             }
         },
     );

@@ -30,7 +30,7 @@ fn priority(number: i32) -> Priority {
 }
 
 fn give_object(caller: &Thread, thread: &Thread, object: ObjectRef) -> i64 {
-    caller.vm.memory.heap.add_root(&caller.mutator, object);
+    let object = caller.vm.memory.heap.hold_for_thread(&caller.mutator, object);
     if object.in_scope() {
         object.region().note_assignment(None, object);
     }
@@ -145,7 +145,7 @@ pub fn register(table: &mut Table) {
                     .vm
                     .memory
                     .heap
-                    .limit
+                    .limit()
                     .declare_rate(rate - std::mem::replace(&mut account.allocation_rate, rate));
             });
         },

@@ -35,15 +35,16 @@ fn with_buffer<T>(
     }
 }
 
-/// Lets `read` fill the start of a range of a byte array, and returns how much that was.
+/// Lets `read`, which may block, fill the start of a range of a byte array, and returns how much that was.
 pub fn into_array(
-    bytes: ObjectRef,
+    thread: &Thread,
+    mut bytes: ObjectRef,
     from: i32,
     count: i32,
     read: impl FnOnce(&mut [u8]) -> Result<usize, Errno>,
 ) -> i32 {
     let result = with_buffer(bytes, from, count, |buffer| {
-        let length = read(buffer)?.min(buffer.len());
+        let length = thread.holding(&mut bytes, || read(buffer))?.min(buffer.len());
         (from as u32..)
             .zip(&buffer[..length])
             .for_each(|(index, &byte)| bytes.array(0).set(index, byte.into()));
@@ -72,7 +73,7 @@ pub fn with_path<T>(
     path: ObjectRef,
     body: impl FnOnce(&CStr) -> Result<T, Errno>,
 ) -> Result<T, Errno> {
-    thread.blocking(|| with_text(thread, path, body))
+    with_text(thread, path, |path| thread.blocking(|| body(path)))
 }
 
 pub fn with_text<T>(

@@ -7,9 +7,9 @@ use nix::time::{ClockId, clock_gettime};
 use rustix::io::Errno;
 use rustix::thread::futex::{self, Flags, Timespec};
 use std::num::{NonZeroU32, NonZeroU64};
-use std::sync::Arc;
 use std::sync::atomic::AtomicU32;
 use std::sync::atomic::Ordering::{Acquire, Release};
+use std::sync::{Arc, OnceLock};
 use std::time::Duration;
 use thread_priority::unix::{NormalThreadSchedulePolicy, RealtimeThreadSchedulePolicy, ThreadSchedulePolicy};
 use thread_priority::{ThreadPriority, ThreadPriorityValue};
@@ -17,12 +17,13 @@ use thread_priority::{ThreadPriority, ThreadPriorityValue};
 const NANOS_PER_SECOND: i64 = 1_000_000_000;
 
 pub struct Linux {
-    parallel: bool,
+    /// Found out when a thread first has to wait, by which time the run has its CPUs.
+    parallel: OnceLock<bool>,
 }
 
 impl Linux {
     pub fn new() -> Linux {
-        Linux { parallel: super::rights::usable_cpus() > 1 }
+        Linux { parallel: OnceLock::new() }
     }
 }
 
@@ -44,6 +45,12 @@ fn schedule_new_thread(thread: libc::pthread_t, priority: Priority) -> bool {
         .is_ok()
 }
 
+fn set_policy(task: TaskId, policy: libc::c_int, priority: Priority) -> bool {
+    let parameters = libc::sched_param { sched_priority: priority.0.into() };
+    // SAFETY: `parameters` outlives the call, which reads nothing else of this process.
+    unsafe { libc::sched_setscheduler(task.0 as libc::pid_t, policy, &parameters) == 0 }
+}
+
 /// Whether a thread can take this priority.
 pub fn may_use(priority: Priority) -> bool {
     let probe = move || {
@@ -52,6 +59,16 @@ pub fn may_use(priority: Priority) -> bool {
         let plain = ThreadSchedulePolicy::Normal(NormalThreadSchedulePolicy::Other);
         let _ = thread_priority::set_thread_priority_and_policy(thread, ThreadPriority::Min, plain);
         granted
+    };
+    std::thread::Builder::new().spawn(probe).is_ok_and(|thread| thread.join().unwrap_or(false))
+}
+
+/// Linux lets any thread go to SCHED_IDLE, but back only with the right to raise its nice value.
+fn may_leave_idle_time() -> bool {
+    let probe = || {
+        [libc::SCHED_IDLE, libc::SCHED_OTHER]
+            .into_iter()
+            .all(|policy| set_policy(own_id(), policy, Priority::PLAIN))
     };
     std::thread::Builder::new().spawn(probe).is_ok_and(|thread| thread.join().unwrap_or(false))
 }
@@ -125,14 +142,24 @@ impl Platform for Linux {
     fn set_priority(&self, task: TaskId, priority: Priority) {
         let set = |priority: Priority| {
             let policy = if priority == Priority::PLAIN { libc::SCHED_OTHER } else { libc::SCHED_FIFO };
-            let parameters = libc::sched_param { sched_priority: priority.0.into() };
-            // SAFETY: `parameters` outlives the call, which reads nothing else of this process.
-            unsafe { libc::sched_setscheduler(task.0 as libc::pid_t, policy, &parameters) == 0 }
+            set_policy(task, policy, priority)
         };
         // Past the user's limit, the thread gets the most that is allowed. The program has been warned of that.
         if !set(priority) {
             set(priority.min(super::rights::priority_limit()));
         }
+    }
+
+    fn set_idle(&self, task: TaskId) {
+        static MAY_RETURN: OnceLock<bool> = OnceLock::new();
+        let policy =
+            if *MAY_RETURN.get_or_init(may_leave_idle_time) { libc::SCHED_IDLE } else { libc::SCHED_OTHER };
+        set_policy(task, policy, Priority::PLAIN);
+    }
+
+    fn is_real_time(&self) -> bool {
+        // SAFETY: the call takes no pointer.
+        unsafe { libc::sched_getscheduler(0) == libc::SCHED_FIFO }
     }
 
     fn yield_now(&self) {
@@ -153,6 +180,6 @@ impl Platform for Linux {
     fn charge(&self, _work: Duration) {}
 
     fn is_parallel(&self) -> bool {
-        self.parallel
+        *self.parallel.get_or_init(|| super::rights::usable_cpus() > 1)
     }
 }

@@ -16,6 +16,10 @@ pub(super) const WAITERS: u32 = 0x8000_0000;
 pub struct Lock(AtomicU32);
 
 impl Lock {
+    pub const fn new() -> Lock {
+        Lock(AtomicU32::new(0))
+    }
+
     pub fn try_acquire(&self) -> bool {
         self.0.compare_exchange(0, current_task().0, Acquire, Relaxed).is_ok()
     }
@@ -46,6 +50,10 @@ impl Lock {
         let result = body();
         self.release();
         result
+    }
+
+    pub fn is_held(&self) -> bool {
+        self.owner() != TaskId(0)
     }
 
     pub fn owner(&self) -> TaskId {

@@ -67,6 +67,12 @@ pub trait Platform: Sync {
 
     fn set_priority(&self, task: TaskId, priority: Priority);
 
+    /// Lets a thread run only when no other can, until its priority is next set.
+    fn set_idle(&self, task: TaskId);
+
+    /// Whether the caller has been given a real-time priority, so that no thread below it runs while it does.
+    fn is_real_time(&self) -> bool;
+
     fn yield_now(&self);
 
     fn cpu_time(&self, task: TaskId) -> Duration;

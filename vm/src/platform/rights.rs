@@ -26,6 +26,11 @@ pub fn confine(cpus: &[usize]) -> Result<(), String> {
     }
 }
 
+/// Confines the calling thread, and the threads that it starts from now on, to the CPU that it is on.
+pub fn confine_to_one() -> Result<(), String> {
+    confine(&[rustix::thread::sched_getcpu()])
+}
+
 /// The highest priority that a process without privileges may take.
 pub(super) fn priority_limit() -> Priority {
     Priority(getrlimit(Resource::RLIMIT_RTPRIO).map_or(0, |limits| limits.0.min(99) as u8))

@@ -40,8 +40,11 @@ enum Activity {
     Ended,
 }
 
+/// A priority, or `None` for a thread that runs only in idle time.
+type Rank = Option<Priority>;
+
 struct Task {
-    priority: Priority,
+    priority: Rank,
     activity: Activity,
     /// Its place among the threads of its priority.
     arrival: u64,
@@ -109,8 +112,8 @@ impl Scheduler {
         std::iter::successors(Some(index), owner).skip(1).take(self.tasks.len())
     }
 
-    fn inherited_priorities(&self) -> Vec<Priority> {
-        let mut priorities: Vec<Priority> = self.tasks.iter().map(|task| task.priority).collect();
+    fn inherited_priorities(&self) -> Vec<Rank> {
+        let mut priorities: Vec<Rank> = self.tasks.iter().map(|task| task.priority).collect();
         for (index, task) in self.tasks.iter().enumerate() {
             for blocker in self.blockers(index) {
                 priorities[blocker] = priorities[blocker].max(task.priority);
@@ -178,7 +181,9 @@ impl Scheduler {
         self.settle();
         if let Some(running) = self.running.filter(|_| self.now >= self.slice_end) {
             let task = &self.tasks[running];
-            if task.activity == Activity::Ready && self.inherited_priorities()[running] == Priority::PLAIN {
+            if task.activity == Activity::Ready
+                && self.inherited_priorities()[running] <= Some(Priority::PLAIN)
+            {
                 self.make_ready(running);
             }
             self.start_slice();
@@ -212,6 +217,20 @@ impl Simulated {
 
     fn scheduler(&self) -> MutexGuard<'_, Scheduler> {
         self.0.lock().unwrap_or_else(PoisonError::into_inner)
+    }
+
+    fn set_rank(&self, task: TaskId, priority: Rank) {
+        let (mut scheduler, caller) = self.enter();
+        let Some(index) = index_of(task) else { return };
+        // As on Linux, a thread that is raised goes behind its new peers, and one that is lowered before them.
+        let task = &mut scheduler.tasks[index];
+        let previous = std::mem::replace(&mut task.priority, priority);
+        if task.activity == Activity::Ready && priority < previous {
+            task.arrival = 0;
+        } else if task.activity == Activity::Ready && priority > previous {
+            scheduler.make_ready(index);
+        }
+        Self::reschedule(scheduler, caller);
     }
 
     /// Lets the most urgent thread run, and returns when that is the caller.
@@ -251,7 +270,7 @@ impl Platform for Simulated {
         })?;
         let TaskSpec { priority, service, .. } = spec;
         let task = Task {
-            priority,
+            priority: Some(priority),
             service,
             activity: Activity::Ready,
             arrival: 0,
@@ -315,17 +334,15 @@ impl Platform for Simulated {
     }
 
     fn set_priority(&self, task: TaskId, priority: Priority) {
-        let (mut scheduler, caller) = self.enter();
-        let Some(index) = index_of(task) else { return };
-        // As on Linux, a thread that is raised goes behind its new peers, and one that is lowered before them.
-        let task = &mut scheduler.tasks[index];
-        let previous = std::mem::replace(&mut task.priority, priority);
-        if task.activity == Activity::Ready && priority < previous {
-            task.arrival = 0;
-        } else if task.activity == Activity::Ready && priority > previous {
-            scheduler.make_ready(index);
-        }
-        Self::reschedule(scheduler, caller);
+        self.set_rank(task, Some(priority));
+    }
+
+    fn set_idle(&self, task: TaskId) {
+        self.set_rank(task, None);
+    }
+
+    fn is_real_time(&self) -> bool {
+        true
     }
 
     fn yield_now(&self) {

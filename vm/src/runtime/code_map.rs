@@ -113,13 +113,30 @@ pub struct Frame {
 }
 
 impl Frame {
-    pub fn roots(self) -> impl Iterator<Item = ObjectRef> {
+    fn root_slot(self, index: usize) -> Option<*mut u32> {
         let range = &self.code.sites[self.site as usize].roots;
-        self.code.roots[range.start as usize..range.end as usize].iter().map(move |&slot| {
-            let address = self.pointer - self.code.roots_below as usize + 4 * slot as usize;
-            // SAFETY: the slot is in a frame of a thread that is stopped, and the site says that it has been written.
-            ObjectRef::from_bits(unsafe { (address as *const u32).read() })
-        })
+        let slot = *self.code.roots[range.start as usize..range.end as usize].get(index)?;
+        Some((self.pointer - self.code.roots_below as usize + 4 * slot as usize) as *mut u32)
+    }
+
+    pub fn root(self, index: usize) -> Option<ObjectRef> {
+        // SAFETY: the slot is in a frame of a thread that is stopped, and the site says that it has been written.
+        self.root_slot(index).map(|slot| ObjectRef::from_bits(unsafe { slot.read() }))
+    }
+
+    pub fn set_root(self, index: usize, object: ObjectRef) {
+        // SAFETY: the slot is in a frame of a thread that is stopped, which reads it again before it uses the object.
+        self.root_slot(index).inspect(|slot| unsafe { slot.write(object.bits()) });
+    }
+
+    pub fn roots(self) -> impl Iterator<Item = ObjectRef> {
+        (0..).map_while(move |index| self.root(index))
+    }
+
+    /// `None` for the outermost.
+    pub fn caller(self, map: &'static CodeMap) -> Option<Frame> {
+        let (pointer, code, call) = map.caller(self.pointer);
+        code.method.map(|_| Frame { pointer, code, site: call.site })
     }
 
     /// The Java methods that are running in this frame, innermost first, each with its number for a backtrace.
@@ -140,10 +157,7 @@ impl Thread {
             code: map.of(MethodId((site >> 32) as u32)),
             site: site as u32,
         });
-        std::iter::successors(first, move |frame| {
-            let (pointer, code, call) = map.caller(frame.pointer);
-            code.method.map(|_| Frame { pointer, code, site: call.site })
-        })
+        std::iter::successors(first, move |frame| frame.caller(map))
     }
 }
 

@@ -3,16 +3,18 @@
 //! A simulation writes at once instead: virtual time stands still meanwhile, and no host thread can disturb it.
 
 use super::{Cause, Vm};
-use crate::memory::arena;
+use crate::memory::{ObjectRef, arena};
 use crate::platform::{Instant, Lock, host};
 use crate::threads::Thread;
 use std::io;
+use std::ops::Range;
 use std::sync::atomic::Ordering::{Relaxed, SeqCst};
 use std::sync::atomic::{AtomicBool, AtomicU8, AtomicU32};
 
 const CAPACITY: u32 = 256 << 10;
 /// The buffer holds pieces, each of which starts with its stream and its length in a byte each.
 const PIECE: usize = 255;
+const STAGED: usize = 4 * PIECE;
 const BATCH: usize = 32 << 10;
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -55,16 +57,31 @@ impl Console {
         !self.buffer.is_empty()
     }
 
-    /// Writes for the program. The bytes must stay alive while the thread is blocked.
-    pub fn write(&self, thread: &Thread, stream: Stream, bytes: impl Iterator<Item = u8>) {
+    /// Writes a range of a byte array for the program, with no other thread's output in between.
+    pub fn write(&self, thread: &Thread, stream: Stream, mut bytes: ObjectRef, mut range: Range<u32>) {
         if !self.needs_drainer() {
-            return self.emit(thread.vm, stream, &bytes.collect::<Vec<u8>>());
+            let bytes: Vec<u8> = range.map(|index| bytes.array(0).get(index) as u8).collect();
+            return self.emit(thread.vm, stream, &bytes);
         }
-        thread.blocking(|| {
-            if self.writer.with(|| !self.closed.load(SeqCst) && self.append(stream, bytes)) {
-                thread.account.with(|account| account.totals.console_waits += 1);
-            }
-        });
+        // The array can move while the thread is blocked, so its bytes go by way of the stack.
+        let (mut staged, mut has_lock, mut waited) = ([0; STAGED], false, false);
+        while !range.is_empty() {
+            let fetch = |(byte, index): (&mut u8, u32)| *byte = bytes.array(0).get(index) as u8;
+            let count = staged.iter_mut().zip(&mut range).map(fetch).count();
+            let append = || {
+                if !std::mem::replace(&mut has_lock, true) {
+                    self.writer.acquire();
+                }
+                waited |= !self.closed.load(SeqCst) && self.append(stream, staged[..count].iter().copied());
+                if range.is_empty() {
+                    self.writer.release();
+                }
+            };
+            thread.holding(&mut bytes, || thread.blocking(append));
+        }
+        if waited {
+            thread.account.with(|account| account.totals.console_waits += 1);
+        }
     }
 
     /// Writes a line of the VM's own to standard error.

@@ -28,7 +28,11 @@ pub fn describe(vm: &Vm) -> String {
     for thread in vm.threads.all().filter(|thread| thread.is_alive()) {
         let object = thread.awaited_monitor();
         let monitor = || {
-            format!("{}@{:x}", vm.world().classes[vm.class_of(object)].java_name(), object.identity_hash())
+            format!(
+                "{}@{:x}",
+                vm.world().classes[vm.class_of(object)].java_name(),
+                vm.memory.identity_hash(object)
+            )
         };
         let wait = match thread.wait_state() {
             WaitState::Blocked => {

@@ -5,11 +5,14 @@
 //! gathers the record.
 
 use super::code_map::CodeMap;
+use super::copying_task::CopyingTask;
 use super::{Vm, deadlock, signals};
 use crate::link::Upcall;
-use crate::memory::heap::collector::Collector;
-use crate::memory::heap::pacer::PROMOTER_PRIORITY;
-use crate::platform::{Body, Instant, TaskId, TaskSpec, current_task, host, platform};
+use crate::memory::heap::Heap;
+use crate::memory::hybrid::Hybrid;
+use crate::memory::hybrid::collector::Collector;
+use crate::memory::hybrid::pacer::PROMOTER_PRIORITY;
+use crate::platform::{Body, Instant, TaskId, TaskSpec, current_task, host, platform, rights};
 use crate::threads::{Blueprint, Thread, World};
 use crate::{Error, Outcome, Priority};
 use rtvm_report::{EventKind, Record};
@@ -125,6 +128,9 @@ fn spawn_service(name: &str, priority: Priority, body: Body) -> Result<TaskId, E
 impl Vm {
     pub fn run(&'static self, code: CodeMap) -> Result<Outcome, Error> {
         self.code.get_or_init(|| code);
+        if self.options.moves_objects() && !self.options.simulate {
+            rights::confine_to_one().map_err(Error::System)?;
+        }
         if let Some(lack) = self.options.require_real_time.then(|| self.claim_real_time()).flatten() {
             return Err(Error::System(format!("--require-rt: {lack}")));
         }
@@ -176,16 +182,19 @@ impl Vm {
     }
 
     fn begin(&'static self) -> Result<(), Error> {
-        let collect = move || {
-            Collector::new(&self.memory, &World(self)).run();
+        let collect = move || match &self.memory.heap {
+            Heap::Hybrid(heap) => Collector::new(&self.memory, heap, &World(self, heap)).run(),
+            Heap::Copying(heap) => CopyingTask::new(self, heap).run(),
         };
         let collector = spawn_service("rtvm collector", self.options.collector.priority, Box::new(collect))?;
-        let (start, pacer) = (platform().now(), &self.memory.heap.pacer);
+        let start = platform().now();
         self.recorder.begin(start, collector);
         self.ending
             .stop_at
             .store(self.options.stop_after.map_or(Instant::NEVER, |time| start + time).0, SeqCst);
-        if pacer.is_dual_priority() {
+        if let Heap::Hybrid(Hybrid { pacer, .. }) = &self.memory.heap
+            && pacer.is_dual_priority()
+        {
             let promote =
                 move || pacer.promote_for_ever(start, || self.recorder.note(EventKind::CollectorPromoted));
             spawn_service("rtvm promoter", PROMOTER_PRIORITY, Box::new(promote))?;

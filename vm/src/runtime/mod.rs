@@ -3,22 +3,23 @@
 mod allocation;
 pub mod code_map;
 mod console;
+mod copying_task;
 mod deadlock;
 mod ending;
 mod failures;
 pub mod image;
-mod non_critical;
+mod polling_server;
 mod recorder;
 mod references;
 mod signals;
 pub mod slow_paths;
+mod step_times;
 pub mod strings;
 
-pub use allocation::Budgets;
+pub use allocation::{Budgets, Criticality, Spacing};
 pub use console::Stream;
 pub use ending::Cause;
 pub use failures::{Failures, Thrown};
-pub use non_critical::{Criticality, Spacing};
 pub use recorder::Account;
 pub use references::CopyStatus;
 pub use signals::{await_signal, catch_signal};
@@ -89,7 +90,10 @@ impl Vm {
         let refused = |error: std::io::Error| {
             Error::System(format!("the system refuses the memory for the program's areas: {error}"))
         };
-        let layout = Layout::new(&linked.world);
+        let mut layout = Layout::new(&linked.world);
+        if options.moves_objects() {
+            layout.flatten();
+        }
         let memory = Memory::new(layout.shapes.clone(), options).map_err(refused)?;
         let image = Image::new(&linked.world, &layout, &memory)
             .ok_or_else(|| refused(std::io::ErrorKind::OutOfMemory.into()))?;
@@ -109,7 +113,7 @@ impl Vm {
             windows,
             launch_lists: crate::natives::launch_lists(options),
             epoch_offset_nanos: crate::natives::epoch_offset_nanos(options),
-            processors: if options.simulate { 1 } else { rights::usable_cpus() },
+            processors: if options.simulate || options.moves_objects() { 1 } else { rights::usable_cpus() },
             monitor_hooks_enabled: AtomicBool::new(false),
             simulation,
             lack_of_rights: OnceLock::new(),
@@ -150,12 +154,12 @@ impl Vm {
                 self.console.tell(self, &format!("warning: {lack}"));
             }
             arena::require_residence();
-            self.memory.immortal.make_resident();
+            self.memory.make_resident();
             self.ending.raise_supervisor();
         }
         let heap = &self.memory.heap;
-        if heap.pacer.is_urgent(priority) {
-            heap.pacer.expect_urgent_thread(heap);
+        if heap.is_urgent(priority) {
+            heap.expect_urgent_thread();
         }
     }
 

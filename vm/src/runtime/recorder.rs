@@ -1,12 +1,12 @@
 //! Keeps the totals of a run and, if asked, its events. Noting an event takes no lock and no memory.
 
 use super::Vm;
-use crate::Priority;
-use crate::memory::heap::bytes_of;
-use crate::memory::heap::collector::Activity;
+use super::step_times::StepTimes;
+use crate::memory::heap::Activity;
 use crate::memory::{Area, ObjectRef};
 use crate::platform::{Instant, Locked, TaskId, platform};
 use crate::threads::Thread;
+use crate::{Priority, Schedule};
 use rtvm_report::{self as report, Event, EventKind, Record};
 use std::sync::OnceLock;
 use std::sync::atomic::Ordering::Relaxed;
@@ -74,6 +74,7 @@ pub struct Recorder {
     collector: AtomicU32,
     activity: AtomicU8,
     tracing: Locked<Tracing>,
+    pub steps: StepTimes,
     pub granted: AtomicU64,
     pub denied: AtomicU64,
 }
@@ -185,7 +186,7 @@ impl Recorder {
             self.note_completion(thread);
         }
         let totals = thread.account.with(|account| {
-            thread.vm.memory.heap.limit.declare_rate(-std::mem::take(&mut account.allocation_rate));
+            thread.vm.memory.heap.limit().declare_rate(-std::mem::take(&mut account.allocation_rate));
             let is_late = account.release.as_ref().is_some_and(|release| now > release.deadline);
             let (deadline_misses, allocated_bytes) =
                 (account.totals.deadline_misses + u64::from(is_late), thread.mutator.finished_bytes());
@@ -230,9 +231,7 @@ impl Recorder {
     pub fn note_area_use(&self, vm: &Vm, area: Area) {
         let heap = &vm.memory.heap;
         match area {
-            Area::Heap => {
-                self.note(EventKind::AreaUse { area: report::Area::HEAP, bytes: bytes_of(heap.used()) })
-            }
+            Area::Heap => self.note(EventKind::AreaUse { area: report::Area::HEAP, bytes: heap.used().0 }),
             Area::Immortal => {
                 self.note(EventKind::AreaUse { area: IMMORTAL_AREA, bytes: vm.memory.immortal.consumed().0 })
             }
@@ -267,8 +266,8 @@ impl Recorder {
                 tracing.current.1 += spent;
                 tracing.worst = tracing.worst.max(tracing.current.1);
             }
-            if tracing.current.0 != heap.pacer.traces() {
-                tracing.current = (heap.pacer.traces(), Duration::ZERO);
+            if tracing.current.0 != heap.cycles() {
+                tracing.current = (heap.cycles(), Duration::ZERO);
             }
             tracing.since = (activity == Activity::Tracing).then(cpu_time);
         });
@@ -278,7 +277,7 @@ impl Recorder {
             self.note_area_use(vm, Area::Heap);
             if self.granted.load(Relaxed) + self.denied.load(Relaxed) > 0 {
                 self.note(EventKind::NonCriticalLimit {
-                    bytes: bytes_of(heap.capacity.saturating_sub(heap.limit.blocks(heap))),
+                    bytes: heap.size().0.saturating_sub(heap.held_back().0),
                 });
             }
         }
@@ -319,11 +318,11 @@ impl Recorder {
             .filter(|thread| thread.is_alive())
             .for_each(|thread| self.close_account(thread, false));
         let (heap, immortal, options) = (&vm.memory.heap, &vm.memory.immortal, &vm.options.collector);
-        let total = |blocks: &AtomicU64| bytes_of(blocks.load(Relaxed));
+        let totals = heap.totals();
         let area =
             |name: String, size_bytes: u64, peak_bytes: u64| report::Area { name, size_bytes, peak_bytes };
         let mut areas = vec![
-            area("heap".into(), bytes_of(heap.capacity), total(&heap.totals.peak)),
+            area("heap".into(), totals.size_bytes, totals.peak_bytes),
             area("immortal".into(), immortal.size.0, immortal.consumed().0),
         ];
         for (number, scope) in (1..).zip(&self.scopes) {
@@ -338,21 +337,22 @@ impl Recorder {
             simulated: vm.options.simulate,
             duration,
             threads: self.threads.with(|threads| threads.clone()),
-            heap: report::Heap {
-                size_bytes: bytes_of(heap.capacity),
-                peak_bytes: total(&heap.totals.peak),
-                peak_live_bytes: total(&heap.totals.peak_live),
-                allocated_bytes: bytes_of(heap.used() + heap.totals.freed()),
-                freed_by_counting_bytes: total(&heap.totals.freed_by_counting),
-                freed_by_tracing_bytes: total(&heap.totals.freed_by_tracing),
-            },
+            heap: totals,
             collector: report::Collector {
                 priority: options.priority.0,
                 period: options.period,
-                cycles: heap.pacer.traces(),
+                cycles: heap.cycles(),
                 cpu_time: platform().cpu_time(TaskId(self.collector.load(Relaxed))),
                 tracing_time,
                 worst_tracing_cost,
+                copying: vm.options.moves_objects().then(|| report::Copying {
+                    is_idle: options.schedule == Schedule::Idle,
+                    capacity: options.capacity,
+                    worst_cycle_cost: self.steps.worst_cycle(),
+                    steps: self.steps.steps(),
+                    longest_step: self.steps.longest_step(),
+                    step_p999: self.steps.step_p999(),
+                }),
             },
             non_critical: report::NonCritical {
                 granted: self.granted.load(Relaxed),

@@ -57,7 +57,7 @@ impl Vm {
 
     /// The library's class of a scope, such as "LTMemory".
     pub fn scope_kind(&self, scope: &crate::memory::Region) -> &str {
-        let (world, owner) = (self.world(), ObjectRef::from_bits(scope.owner.get()));
+        let (world, owner) = (self.world(), scope.owning_object());
         let classes = (!owner.is_null()).then(|| world.lineage(self.class_of(owner))).into_iter().flatten();
         classes
             .map(|class| &world.classes[class])
@@ -107,7 +107,7 @@ impl Thread {
         to: i32,
         count: i32,
     ) -> CopyStatus {
-        let memory = &self.vm.memory;
+        let (memory, source, target) = (&self.vm.memory, source.current(), target.current());
         let (Some(kind), Some(target_kind)) =
             (memory.shape_of(source).element, memory.shape_of(target).element)
         else {
@@ -151,10 +151,11 @@ impl Thread {
     }
 
     /// A shallow copy in the current area, or null if [`Thread::may_copy`] refuses one of the references.
-    pub fn copy_of(&self, object: ObjectRef) -> Result<ObjectRef, Thrown> {
+    pub fn copy_of(&self, mut object: ObjectRef) -> Result<ObjectRef, Thrown> {
         let (vm, shape) = (self.vm, self.vm.memory.shape_of(object));
         let length = shape.element.map_or(0, |_| object.array_length());
-        let copy = self.allocate(vm.memory.request(object.class_number(), length))?;
+        let request = vm.memory.request(object.class_number(), length);
+        let copy = self.holding(&mut object, || self.allocate(request))?;
         let mut refused = false;
         let mut copy_reference = |from: Address, to: Address| {
             let value = ObjectRef::at(from);

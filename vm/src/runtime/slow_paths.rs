@@ -4,7 +4,8 @@
 //! leaves an exception in the thread.
 
 use crate::link::layout::ClassNumber;
-use crate::memory::{Area, ObjectRef};
+use crate::memory::heap::Heap;
+use crate::memory::{Area, ObjectRef, copying};
 use crate::threads::Thread;
 
 pub type SlowPath = extern "C" fn(&Thread, u64, u64) -> u64;
@@ -55,8 +56,27 @@ pub extern "C" fn holds_lock(thread: &Thread, object: u64, _: u64) -> u64 {
 
 /// Counts the reference that a new object outside the heap is about to get.
 pub extern "C" fn hold_from_region(thread: &Thread, holder: u64, value: u64) -> u64 {
-    thread.vm.memory.heap.acquire(&thread.mutator, reference(holder), reference(value));
+    if let Heap::Hybrid(heap) = &thread.vm.memory.heap {
+        heap.acquire(&thread.mutator, reference(holder), reference(value));
+    }
     1
+}
+
+/// The copying collector's barrier. The slot is in the upper half of the first operand.
+pub extern "C" fn store_in_slot(thread: &Thread, holder_and_slot: u64, value: u64) -> u64 {
+    store(thread, reference(holder_and_slot), reference(holder_and_slot >> 32), reference(value));
+    1
+}
+
+/// Follows a volatile read of an object that has a twin.
+pub extern "C" fn await_writer(_: &Thread, _: u64, _: u64) -> u64 {
+    copying::await_writer();
+    1
+}
+
+/// A volatile write of a primitive to an object that has a twin.
+pub extern "C" fn write_to_twins(holder: ObjectRef, slot: ObjectRef, shift: u32, bits: u64) {
+    holder.indivisibly(|| holder.write(slot.address(), shift, bits));
 }
 
 pub extern "C" fn store(thread: &Thread, holder: ObjectRef, slot: ObjectRef, value: ObjectRef) {
@@ -64,8 +84,8 @@ pub extern "C" fn store(thread: &Thread, holder: ObjectRef, slot: ObjectRef, val
 }
 
 pub extern "C" fn store_volatile(thread: &Thread, holder: ObjectRef, slot: ObjectRef, value: ObjectRef) {
-    store(thread, holder, slot, value);
-    // A store into the heap is an atomic exchange already.
+    holder.indivisibly(|| store(thread, holder, slot, value));
+    // A store into the hybrid heap is an atomic exchange already, and the other heap has one CPU.
     if !holder.in_heap() {
         std::sync::atomic::fence(std::sync::atomic::Ordering::SeqCst);
     }

@@ -172,11 +172,10 @@ impl Thread {
     /// Makes a string in the current area.
     pub fn new_string(&self, units: impl Iterator<Item = u16> + Clone) -> Result<ObjectRef, Thrown> {
         let (memory, strings) = (&self.vm.memory, &self.vm.image.strings);
-        let characters = self.allocate(memory.request(strings.array_class, units.clone().count() as u32))?;
+        let mut characters =
+            self.allocate(memory.request(strings.array_class, units.clone().count() as u32))?;
         fill(characters, units);
-        self.held.set(characters);
-        let string = self.allocate(memory.request(strings.class, 0));
-        self.held.set(ObjectRef::NULL);
+        let string = self.holding(&mut characters, || self.allocate(memory.request(strings.class, 0)));
         string.inspect(|&string| {
             memory.heap.initialize(&self.mutator, string, string.field(strings.value), characters)
         })

@@ -5,7 +5,9 @@
 //! answer, which lends a preempted thread the collector's priority.
 
 use super::{POLL, Thread};
-use crate::memory::heap::collector::{Activity, Mutators};
+use crate::memory::heap::{Activity, Heap};
+use crate::memory::hybrid::Hybrid;
+use crate::memory::hybrid::collector::Mutators;
 use crate::platform::{platform, sleep_for_ever, sleep_until};
 use crate::runtime::{Thrown, Vm};
 use std::sync::atomic::Ordering::SeqCst;
@@ -16,11 +18,11 @@ const SPIN: Duration = Duration::from_micros(20);
 const RECHECK: Duration = Duration::from_micros(200);
 
 impl Thread {
-    /// Runs something that may block. It must not touch objects that the thread's frames do not keep alive.
+    /// Runs something that may block. It must touch no object, and any may have moved when it returns.
     pub fn blocking<R>(&self, body: impl FnOnce() -> R) -> R {
-        self.run_lock.release();
+        self.end_running();
         let result = body();
-        self.run_lock.acquire();
+        self.begin_running();
         self.stop_if_halted();
         result
     }
@@ -28,7 +30,7 @@ impl Thread {
     pub(super) fn stop_if_halted(&self) {
         if self.vm.ending.is_halted() {
             self.vm.recorder.note_page_faults(self);
-            self.run_lock.release();
+            self.end_running();
             sleep_for_ever();
         }
     }
@@ -58,15 +60,16 @@ impl Thread {
 
     /// The caller holds the thread's run lock.
     fn shake_hands(&self) {
-        self.vm.memory.heap.shake_hands(&self.mutator, |visit| {
-            visit(self.exception.get());
-            visit(self.held.get());
+        let Heap::Hybrid(heap) = &self.vm.memory.heap else { return };
+        heap.shake_hands(&self.mutator, |visit| {
+            self.own_references().for_each(|slot| visit(slot.get()));
             self.frames().for_each(|frame| frame.roots().for_each(&mut *visit));
         });
     }
 
     fn is_awaited(&self) -> bool {
-        self.attached.load(SeqCst) && self.vm.memory.heap.awaits(&self.mutator)
+        self.attached.load(SeqCst)
+            && matches!(&self.vm.memory.heap, Heap::Hybrid(heap) if heap.awaits(&self.mutator))
     }
 
     /// Does the thread's part if `lock` gets its run lock. True if nothing more is needed of the thread.
@@ -85,12 +88,12 @@ impl Thread {
     }
 }
 
-/// All threads, as the collector sees them.
-pub struct World(pub &'static Vm);
+/// All threads, as the hybrid collector sees them.
+pub struct World(pub &'static Vm, pub &'static Hybrid);
 
 impl Mutators for World {
     fn handshake(&self) {
-        let (threads, pacer) = (&self.0.threads, &self.0.memory.heap.pacer);
+        let (threads, pacer) = (&self.0.threads, &self.1.pacer);
         for thread in threads.all() {
             if !thread.meet_if_blocked() && !pacer.is_urgent(thread.priority()) {
                 thread.request_poll();

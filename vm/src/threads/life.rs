@@ -105,7 +105,7 @@ impl Thread {
         if priority > Priority::PLAIN && !vm.options.simulate {
             arena::make_resident(top - stack - STACK_RESERVE / 2, stack + STACK_RESERVE / 2);
         }
-        self.run_lock.acquire();
+        self.begin_running();
         self.stack_limit.set(top - stack);
         self.limit.store(top - stack, SeqCst);
         self.exit_frame.set(0);
@@ -126,7 +126,7 @@ impl Thread {
         vm.memory.heap.retire_buffer(&self.mutator);
         vm.recorder.close_account(self, true);
         self.attached.store(false, SeqCst);
-        self.run_lock.release();
+        self.end_running();
         vm.recorder.note_life(self, false);
         self.task.store(0, SeqCst);
         self.end();
@@ -144,7 +144,7 @@ impl Thread {
     }
 
     fn give_up_holdings(&self, caller: &Thread) {
-        self.vm.memory.heap.remove_root(&caller.mutator, self.object.replace(ObjectRef::NULL));
+        self.vm.memory.heap.release_for_thread(&caller.mutator, self.object.replace(ObjectRef::NULL));
         while !self.scopes.is_empty() {
             self.scopes.pop().map(|scope| caller.release_scope(scope));
         }

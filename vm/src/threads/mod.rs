@@ -1,15 +1,19 @@
 //! Java threads: their state, their life, their monitors, and their meetings with the collector.
 
+mod gate;
 mod handshake;
 mod life;
 mod monitors;
 mod registry;
+mod stacks;
 mod waiting;
 
+pub use gate::Stopped;
 pub use handshake::World;
 pub use life::Blueprint;
 pub use monitors::Monitors;
 pub use registry::{Handle, Registry};
+pub use stacks::StackPass;
 pub use waiting::WaitState;
 
 use crate::Priority;
@@ -50,10 +54,10 @@ pub struct Thread {
     pub mutator: Mutator,
 
     pub vm: &'static Vm,
-    /// The `java.lang.Thread`, which has a root count.
+    /// The `java.lang.Thread`.
     pub object: Owned<ObjectRef>,
-    /// An object that only a native holds.
-    pub held: Owned<ObjectRef>,
+    /// The objects that natives need again after the thread has been blocked. The unused ones are null.
+    held: [Owned<ObjectRef>; 3],
     pub scopes: ScopeStack,
     pub area: Owned<Area>,
     pub budgets: Owned<Budgets>,
@@ -67,6 +71,8 @@ pub struct Thread {
 
     /// Held while the thread may touch objects.
     run_lock: Lock,
+    /// How often it has been taken, under the copying collector.
+    runs: Owned<u64>,
     /// The collector must shake hands with the thread.
     attached: AtomicBool,
     stack_limit: Owned<usize>,
@@ -89,6 +95,20 @@ impl Thread {
 
     pub fn task(&self) -> TaskId {
         TaskId(self.task.load(SeqCst))
+    }
+
+    /// Runs something that may block or allocate. That keeps `object` alive, and may move it.
+    pub fn holding<R>(&self, object: &mut ObjectRef, body: impl FnOnce() -> R) -> R {
+        let slot = self.held.iter().find(|slot| slot.get().is_null()).expect("no native holds more objects");
+        slot.set(*object);
+        let result = body();
+        *object = slot.replace(ObjectRef::NULL);
+        result
+    }
+
+    /// The references that the thread holds outside its frames.
+    fn own_references(&self) -> impl Iterator<Item = &Owned<ObjectRef>> {
+        [&self.exception, &self.object].into_iter().chain(&self.held)
     }
 
     /// Returns whether the checks were on.

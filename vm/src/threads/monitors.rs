@@ -2,7 +2,7 @@
 //!
 //! The 16 bits in an object's header are zero, or a thin lock (the owner and a small count, which compiled code takes
 //! and drops by compare-and-set), or the number of a record. A monitor has a record only while a thread waits for it
-//! or on it, or holds it very often.
+//! or on it, or holds it very often. Of an object that has a twin, [`ObjectRef::current`] has the monitor.
 
 use super::registry::MAX_THREADS;
 use super::{Thread, WaitState};
@@ -109,6 +109,7 @@ impl Monitors {
 
     /// The task that holds an object's monitor.
     pub fn owner(&self, caller: &crate::runtime::Vm, object: ObjectRef) -> Option<TaskId> {
+        let object = object.current();
         match object.lock_word().load(SeqCst) {
             0 => None,
             thin if thin & INFLATED == 0 => caller.threads.with_lock_id(thin & OWNER).map(Thread::task),
@@ -121,7 +122,7 @@ impl Monitors {
 
 impl Thread {
     pub fn holds_lock(&self, object: ObjectRef) -> bool {
-        match object.lock_word().load(SeqCst) {
+        match object.current().lock_word().load(SeqCst) {
             // Only a `monitorexit` without its `monitorenter` asks this in a program without monitors.
             _ if self.vm.linked.features.solitary => false,
             thin if thin & INFLATED == 0 => thin & OWNER == self.lock_id,
@@ -130,6 +131,7 @@ impl Thread {
     }
 
     pub fn lock(&self, object: ObjectRef) -> Result<(), Thrown> {
+        let object = object.current();
         let (monitors, word) = (&self.vm.monitors, object.lock_word());
         let is_own = |thin: u16| thin & (INFLATED | OWNER) == self.lock_id;
         let take = |thin: u16| match thin {
@@ -161,16 +163,16 @@ impl Thread {
             });
             if let Some((record, is_owner)) = joined {
                 if !is_owner {
-                    self.take_over(object, record, 1);
+                    self.waiting.monitor.store(object.bits(), Relaxed);
+                    self.take_over(record, 1);
                 }
                 return Ok(());
             }
         }
     }
 
-    fn take_over(&self, object: ObjectRef, record: &Record, holds: u32) {
+    fn take_over(&self, record: &Record, holds: u32) {
         if !record.lock.try_acquire() {
-            self.waiting.monitor.store(object.bits(), Relaxed);
             self.waiting.set_state(WaitState::Blocked);
             self.blocking(|| record.lock.acquire());
             self.waiting.set_state(WaitState::Running);
@@ -181,6 +183,7 @@ impl Thread {
 
     /// Does nothing unless the thread holds the monitor.
     pub fn unlock(&self, object: ObjectRef) {
+        let object = object.current();
         let (monitors, word) = (&self.vm.monitors, object.lock_word());
         let drop_hold = |thin: u16| {
             (thin & (INFLATED | OWNER) == self.lock_id)
@@ -218,7 +221,7 @@ impl Thread {
 
     /// Waits on a monitor that the thread holds. True if it was notified.
     pub fn await_notification(&self, object: ObjectRef, deadline: Instant) -> bool {
-        let (monitors, notified) = (&self.vm.monitors, &self.waiting.notified);
+        let (monitors, notified, object) = (&self.vm.monitors, &self.waiting.notified, object.current());
         let record = monitors.guarded(object, || monitors.inflate(self, object));
         let Some(record) = record.filter(|record| record.lock.owner() == self.task()) else { return false };
         let link = self.link_before(record, |waiter| waiter.priority() < self.priority());
@@ -228,7 +231,7 @@ impl Thread {
         let holds = record.holds.load(Relaxed);
         record.lock.release();
         self.sleep(deadline, || notified.load(SeqCst));
-        self.take_over(object, record, holds);
+        self.take_over(record, holds);
         if !notified.load(SeqCst) {
             self.link_before(record, |waiter| waiter.lock_id == self.lock_id)
                 .store(self.next_waiter.load(Relaxed), Relaxed);
@@ -238,7 +241,7 @@ impl Thread {
 
     /// Wakes one or all of the waiters on a monitor that the thread holds.
     pub fn notify(&self, object: ObjectRef, all: bool) {
-        let Some(record) = self.vm.monitors.record(object.lock_word().load(SeqCst)) else { return };
+        let Some(record) = self.vm.monitors.record(object.current().lock_word().load(SeqCst)) else { return };
         while let Some(waiter) = self.vm.threads.with_lock_id(record.next.load(Relaxed)) {
             record.next.store(waiter.next_waiter.load(Relaxed), Relaxed);
             waiter.waiting.notified.store(true, SeqCst);

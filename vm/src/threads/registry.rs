@@ -1,6 +1,7 @@
 //! The places for threads. A place is used again but never freed, so any thread may look at any of them at any time.
 
 use super::Thread;
+use super::gate::Gate;
 use crate::memory::heap::Mutator;
 use crate::owned::Owned;
 use crate::platform::{Lock, Locked};
@@ -28,6 +29,7 @@ pub struct Registry {
     vacant: Locked<Vec<&'static Thread>>,
     /// How many threads and handlers keep the run going.
     keepers: AtomicU32,
+    pub(super) gate: Gate,
 }
 
 impl Thread {
@@ -55,7 +57,7 @@ impl Thread {
             mutator: Mutator::default(),
             vm,
             object: Owned::default(),
-            held: Owned::default(),
+            held: Default::default(),
             scopes: Default::default(),
             area: Owned::default(),
             budgets: Owned::default(),
@@ -66,6 +68,7 @@ impl Thread {
             number: Default::default(),
             slow_allocations: Owned::default(),
             run_lock: Lock::default(),
+            runs: Owned::default(),
             attached: Default::default(),
             stack_limit: Owned::default(),
             empty_region: vm.memory.immortal.empty_region()?,
@@ -86,6 +89,7 @@ impl Registry {
             used: AtomicUsize::new(0),
             vacant: Locked::new(Vec::with_capacity(MAX_THREADS)),
             keepers: AtomicU32::new(0),
+            gate: Gate::default(),
         }
     }
 
@@ -94,8 +98,12 @@ impl Registry {
         self.places[..self.used.load(SeqCst)].iter().filter_map(|place| place.get().copied())
     }
 
+    pub(super) fn at(&self, place: usize) -> Option<&'static Thread> {
+        self.places.get(place)?.get().copied()
+    }
+
     pub(super) fn with_lock_id(&self, lock_id: u16) -> Option<&'static Thread> {
-        self.places.get(usize::from(lock_id).checked_sub(1)?)?.get().copied()
+        self.at(usize::from(lock_id).checked_sub(1)?)
     }
 
     /// The thread of a handle, unless it has ended.

@@ -1,221 +1,198 @@
-//! The heap: reference counting over fixed-size blocks, with a trace for cycles. It never stops the world.
-//!
-//! **Limit.** Each store of a reference costs up to three atomic operations.
-//!
-//! **Invariant.** An object's count is the number of references to it from the heap, and its root count the number
-//! from the other areas. Stacks are not counted. Instead the collector works in numbered rounds, and frees an object
-//! only if both counts are zero and it does not bear this round's stamp.
-//!
-//! A round begins with two handshakes, each with one thread at a time. After the first, every barrier stamps the
-//! object that it overwrites, before it lowers the count. In the second each thread stamps what its stack holds, and
-//! from then on what it allocates. A thread can have got any other reference only by loading it since; it then had a
-//! count, which cannot have dropped without a stamp. So even a racy load never returns an object that is being freed.
-//!
-//! The trace is a snapshot at the beginning, taken by the same two handshakes. It frees nothing itself: it clears the
-//! references of the objects that it did not reach, and counting does the rest.
+//! The heap as the rest of the VM sees it, whichever collector keeps it, and what the collectors share.
 
-mod allocate;
-mod barrier;
-mod bits;
-pub mod collector;
 mod limit;
 mod mutator;
-pub mod pacer;
-mod pool;
-mod reclaim;
-#[cfg(test)]
-mod tests;
-mod trace;
+mod standing;
 
-pub use barrier::{SATURATED, STUCK};
-pub use mutator::{Mutator, Phase};
+pub use limit::NonCriticalLimit;
+pub use mutator::Mutator;
+pub(super) use standing::Standing;
 
-use super::arena::{self, Address, HEAP_START};
-use super::object::ObjectRef;
-use crate::link::layout::BLOCK;
-use crate::options::DEFAULT_HEAP;
-use crate::platform::Lock;
-use crate::{Bytes, Options};
-use bits::{Bitmap, DirtyBits};
-use limit::NonCriticalLimit;
-use pacer::Pacer;
-use pool::Pool;
+use super::copying::Semispaces;
+use super::hybrid::{Hybrid, bytes_of};
+use super::{Address, ObjectRef};
+use crate::options::CollectorKind;
+use crate::{Bytes, Options, Priority};
 use std::io;
-use std::sync::atomic::Ordering::{Acquire, Relaxed, Release};
-use std::sync::atomic::{AtomicU32, AtomicU64};
 
-/// A number of blocks.
-pub type Blocks = u64;
-
-/// The blocks that one word of a bitmap describes.
-const CHUNK_BLOCKS: u32 = 64;
-const CHUNK_BYTES: u32 = CHUNK_BLOCKS * BLOCK;
-/// A heap that grows does so in whole huge pages.
-const GROWTH_STEP: Blocks = (2 << 20) / BLOCK as Blocks;
-
-pub fn blocks_in(size: Bytes) -> Blocks {
-    size.0 / Blocks::from(BLOCK)
+/// What a collector is doing.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum Activity {
+    Reclaiming,
+    Tracing,
+    Resting,
 }
 
-pub fn bytes_of(blocks: Blocks) -> u64 {
-    blocks * u64::from(BLOCK)
+#[expect(clippy::large_enum_variant, reason = "a process has one heap")]
+pub enum Heap {
+    Hybrid(Hybrid),
+    Copying(Semispaces),
 }
 
-/// A block's number, split into its word and its bit in each bitmap.
-#[derive(Clone, Copy, Debug)]
-struct BlockBit {
-    chunk: usize,
-    bit: u64,
-}
-
-fn block_index(block: Address) -> usize {
-    ((block.0 - HEAP_START.0) / BLOCK) as usize
-}
-
-fn locate(block: Address) -> BlockBit {
-    let index = block_index(block);
-    BlockBit { chunk: index / CHUNK_BLOCKS as usize, bit: 1 << (index % CHUNK_BLOCKS as usize) }
-}
-
-/// The lowest of the blocks in `mask`.
-fn first_block(chunk: usize, mask: u64) -> Address {
-    HEAP_START + (chunk as u32 * CHUNK_BYTES + mask.trailing_zeros() * BLOCK)
-}
-
-fn objects_in(chunk: usize, mask: u64) -> impl Iterator<Item = ObjectRef> {
-    bits::each_bit(mask).map(move |bit| ObjectRef(first_block(chunk, bit)))
-}
-
-#[derive(Default)]
-pub struct Totals {
-    pub peak: AtomicU64,
-    pub peak_live: AtomicU64,
-    pub freed_by_counting: AtomicU64,
-    pub freed_by_tracing: AtomicU64,
-}
-
-impl Totals {
-    pub fn freed(&self) -> Blocks {
-        self.freed_by_counting.load(Relaxed) + self.freed_by_tracing.load(Relaxed)
-    }
-}
-
-pub struct Heap {
-    /// The size that the heap has or may grow to.
-    pub capacity: Blocks,
-    committed: AtomicU64,
-    growth: Lock,
-    pool: Pool,
-    /// By block.
-    root_counts: &'static [AtomicU32],
-    /// Blocks that have been allocated since the collector last looked.
-    young: DirtyBits,
-    /// Objects whose count or root count has reached zero.
-    candidates: DirtyBits,
-    /// Objects that the trace has reached but not scanned.
-    grey: DirtyBits,
-    /// The first blocks of the objects that the collector knows. Only it uses this.
-    heads: Bitmap,
-    /// How many blocks a thread takes at a time.
-    buffer_blocks: Blocks,
-    phase: AtomicU64,
-    stress: bool,
-    pub pacer: Pacer,
-    pub limit: NonCriticalLimit,
-    pub totals: Totals,
+/// Calls a method that both collectors have.
+macro_rules! either {
+    ($self:ident, $heap:ident => $call:expr) => {
+        match $self {
+            Heap::Hybrid($heap) => $call,
+            Heap::Copying($heap) => $call,
+        }
+    };
 }
 
 impl Heap {
     pub(super) fn new(options: &Options) -> io::Result<Heap> {
-        let capacity = blocks_in(options.heap.unwrap_or(DEFAULT_HEAP));
-        let chunks = capacity.div_ceil(CHUNK_BLOCKS.into()) as usize;
-        let stress = options.collector.stress;
-        let heap = Heap {
-            capacity,
-            committed: AtomicU64::new(0),
-            growth: Lock::default(),
-            pool: Pool::new(chunks)?,
-            root_counts: arena::table(capacity as usize)?,
-            young: DirtyBits::new(chunks)?,
-            candidates: DirtyBits::new(chunks)?,
-            grey: DirtyBits::new(chunks)?,
-            heads: Bitmap::new(chunks)?,
-            // All threads' buffers together must stay a small part of the heap.
-            buffer_blocks: if stress { 1 } else { (capacity / 1024).clamp(1, CHUNK_BLOCKS.into()) },
-            phase: AtomicU64::new(Phase::FIRST.to_bits()),
-            stress,
-            pacer: Pacer::new(&options.collector),
-            limit: NonCriticalLimit::new(chunks, capacity, &options.collector)?,
-            totals: Totals::default(),
-        };
-        heap.commit(if options.heap.is_some() { capacity } else { GROWTH_STEP })?;
-        heap.pacer.plan(&heap, 0);
-        Ok(heap)
-    }
-
-    pub fn committed(&self) -> Blocks {
-        self.committed.load(Acquire)
-    }
-
-    /// The free blocks that no thread has taken.
-    pub fn available(&self) -> Blocks {
-        self.pool.available()
-    }
-
-    pub fn used(&self) -> Blocks {
-        let available = self.available();
-        self.committed().saturating_sub(available)
-    }
-
-    pub fn can_grow(&self) -> bool {
-        self.committed() < self.capacity
-    }
-
-    fn chunks(&self) -> usize {
-        self.committed().div_ceil(CHUNK_BLOCKS.into()) as usize
-    }
-
-    /// Adds at least that many blocks, or what is left. False if the heap could not grow at all.
-    pub fn grow(&self, blocks: Blocks) -> bool {
-        let before = self.committed();
-        let wanted = (before + blocks).next_multiple_of(GROWTH_STEP).min(self.capacity);
-        // A step at a time, so that a thread that needs one step does not wait for all.
-        while self.committed() < wanted {
-            if self.growth.with(|| self.commit((self.committed() + GROWTH_STEP).min(wanted))).is_err() {
-                break;
-            }
+        match options.collector.kind {
+            CollectorKind::Hybrid => Hybrid::new(options).map(Heap::Hybrid),
+            CollectorKind::Copying => Semispaces::new(options).map(Heap::Copying),
         }
-        self.committed() > before
     }
 
-    fn commit(&self, end: Blocks) -> io::Result<()> {
-        let start = self.committed();
-        if start >= end {
-            return Ok(());
+    /// The most that objects can take.
+    pub fn size(&self) -> Bytes {
+        match self {
+            Heap::Hybrid(heap) => Bytes(bytes_of(heap.capacity)),
+            Heap::Copying(heap) => heap.capacity,
         }
-        let (address, bytes) = (HEAP_START + bytes_of(start) as u32, bytes_of(end - start) as u32);
-        arena::commit(address, bytes.next_multiple_of(arena::PAGE))?;
-        arena::make_range_resident(address, bytes);
-        arena::make_table_resident(&self.root_counts[start as usize..end as usize]);
-        let chunks = self.chunks()..end.div_ceil(CHUNK_BLOCKS.into()) as usize;
-        for table in [&self.young, &self.candidates, &self.grey] {
-            table.make_resident(chunks.clone());
+    }
+
+    /// How much of that the heap has grown to.
+    pub fn committed(&self) -> Bytes {
+        match self {
+            Heap::Hybrid(heap) => Bytes(bytes_of(heap.committed())),
+            Heap::Copying(heap) => heap.size(),
         }
-        self.limit.make_resident(chunks.clone());
-        self.pool.make_resident(chunks);
-        self.committed.store(end, Release);
-        self.pool.release_run(address, end - start);
-        Ok(())
     }
 
-    fn root_count(&self, object: ObjectRef) -> &AtomicU32 {
-        &self.root_counts[block_index(object.0)]
+    pub fn used(&self) -> Bytes {
+        match self {
+            Heap::Hybrid(heap) => Bytes(bytes_of(heap.used())),
+            Heap::Copying(heap) => heap.used(),
+        }
     }
 
-    fn note_use(&self) {
-        let used = self.used();
-        if used > self.totals.peak.load(Relaxed) {
-            self.totals.peak.fetch_max(used, Relaxed);
+    /// As [`Heap::used`], without what the calling thread has taken but not used.
+    pub fn used_for(&self, mutator: &Mutator) -> Bytes {
+        match self {
+            Heap::Hybrid(heap) => heap.retire_buffer(mutator),
+            Heap::Copying(_) => {}
+        }
+        Bytes(self.used().0.saturating_sub(mutator.unused().0))
+    }
+
+    /// How many traces, or cycles of copying, have ended.
+    pub fn cycles(&self) -> u64 {
+        either!(self, heap => heap.pacer.cycles())
+    }
+
+    pub fn totals(&self) -> rtvm_report::Heap {
+        either!(self, heap => heap.totals())
+    }
+
+    pub fn limit(&self) -> &NonCriticalLimit {
+        either!(self, heap => &heap.limit)
+    }
+
+    /// How much of the heap a non-critical request must leave unused.
+    pub fn held_back(&self) -> Bytes {
+        either!(self, heap => heap.held_back())
+    }
+
+    /// Hears that a non-critical request has been denied.
+    pub fn note_denial(&self) {
+        match self {
+            Heap::Hybrid(heap) => heap.pacer.note_denial(),
+            Heap::Copying(heap) => heap.pacer.note_denial(heap),
+        }
+    }
+
+    /// Whether the collector must keep memory ready for a thread of this priority, which never waits if all goes well.
+    pub fn is_urgent(&self, priority: Priority) -> bool {
+        either!(self, heap => heap.pacer.is_urgent(priority))
+    }
+
+    /// Prepares for such a thread: from now on there is a reserve.
+    pub fn expect_urgent_thread(&self) {
+        either!(self, heap => heap.pacer.expect_urgent_thread(heap));
+    }
+
+    /// Lends the collector `priority` until a full cycle has run that begins after this call.
+    pub fn collect(&self, priority: Priority) {
+        either!(self, heap => heap.pacer.await_full_cycle(heap, priority));
+    }
+
+    /// Begins a thread's life with an empty stack. The collector must be able to find the thread before this.
+    pub fn attach(&self, mutator: &Mutator) {
+        mutator.reset();
+        if let Heap::Hybrid(heap) = self {
+            heap.attach(mutator);
+        }
+    }
+
+    /// Gives up the memory that a thread has taken but not used.
+    pub fn retire_buffer(&self, mutator: &Mutator) {
+        either!(self, heap => heap.retire_buffer(mutator));
+    }
+
+    /// Stores a reference in a field, a static field or an element of `holder`.
+    #[inline]
+    pub fn store(&self, mutator: &Mutator, holder: ObjectRef, slot: Address, value: ObjectRef) {
+        match self {
+            Heap::Hybrid(heap) => heap.store(mutator, holder, slot, value),
+            Heap::Copying(heap) => heap.store(holder, slot, value),
+        }
+    }
+
+    /// As [`Heap::store`], into a null slot of an object that no other thread can have seen.
+    pub fn initialize(&self, mutator: &Mutator, holder: ObjectRef, slot: Address, value: ObjectRef) {
+        match self {
+            Heap::Hybrid(heap) => heap.initialize(mutator, holder, slot, value),
+            Heap::Copying(heap) => heap.store(holder, slot, value),
+        }
+    }
+
+    /// As [`Heap::store`], atomically and only if the slot holds `expected`.
+    pub fn compare_and_store(
+        &self,
+        mutator: &Mutator,
+        holder: ObjectRef,
+        slot: Address,
+        expected: ObjectRef,
+        value: ObjectRef,
+    ) -> bool {
+        match self {
+            Heap::Hybrid(heap) => heap.compare_and_store(mutator, holder, slot, expected, value),
+            Heap::Copying(heap) => heap.compare_and_store(holder, slot, expected, value),
+        }
+    }
+
+    /// Keeps the object of a thread alive, and returns the reference that the thread is to hold.
+    pub fn hold_for_thread(&self, mutator: &Mutator, object: ObjectRef) -> ObjectRef {
+        match self {
+            Heap::Hybrid(heap) => heap.add_root(mutator, object),
+            Heap::Copying(heap) => return heap.pass_on(object),
+        }
+        object
+    }
+
+    pub fn release_for_thread(&self, mutator: &Mutator, object: ObjectRef) {
+        if let Heap::Hybrid(heap) = self {
+            heap.remove_root(mutator, object);
+        }
+    }
+
+    /// Keeps the object alive that a slot outside any object holds.
+    pub(super) fn add_root(&self, mutator: &Mutator, slot: Address) {
+        match self {
+            Heap::Hybrid(heap) => heap.add_root(mutator, ObjectRef::at(slot)),
+            Heap::Copying(heap) => heap.add_root(slot),
+        }
+    }
+
+    /// Forgets a slot outside the heap.
+    pub(super) fn remove_root(&self, mutator: &Mutator, slot: Address) {
+        match self {
+            Heap::Hybrid(heap) => heap.remove_root(mutator, ObjectRef::at(slot)),
+            Heap::Copying(heap) => heap.remove_root(slot),
         }
     }
 }

@@ -4,12 +4,12 @@
 //! the thread has finished with a run it tells the collector, which finds the objects by their headers.
 
 use super::bits::{find_run, low_bits};
-use super::{Blocks, Heap, Mutator, first_block, locate};
+use super::{Blocks, Hybrid, Mutator, first_block, locate};
+use crate::Bytes;
 use crate::link::layout::{BLOCK, LINK};
 use crate::memory::arena::Address;
 use crate::memory::array::{build_tree, set_lengths, tree_blocks};
 use crate::memory::object::{Form, ObjectRef, Request};
-use std::sync::atomic::Ordering::Relaxed;
 
 /// Blocks that are laid out as an object, but have no header yet.
 #[derive(Clone, Copy, Debug)]
@@ -18,7 +18,7 @@ pub struct Placement {
     pub blocks: Blocks,
 }
 
-impl Heap {
+impl Hybrid {
     /// Allocates from the thread's buffer, which it refills if that leaves `floor` blocks available. `None` if the
     /// object does not fit what was at hand.
     pub fn allocate_buffered(&self, mutator: &Mutator, request: Request, floor: Blocks) -> Option<ObjectRef> {
@@ -45,17 +45,17 @@ impl Heap {
         let reserved = self.pool.reserve(1, self.buffer_blocks, floor)?;
         let (chunk, mask) = self.pool.take(reserved);
         self.pool.cancel(reserved - Blocks::from(mask.count_ones()));
-        mutator.spare.set((chunk, mask));
+        mutator.hybrid.spare.set((chunk, mask));
         self.note_use();
         Some(())
     }
 
     /// Makes the first spare run of at least `blocks` the current one.
     fn open_run(&self, mutator: &Mutator, blocks: Blocks) -> bool {
-        let (chunk, spare) = mutator.spare.get();
+        let (chunk, spare) = mutator.hybrid.spare.get();
         let Some(first) = find_run(spare, blocks).map(u64::trailing_zeros) else { return false };
         let length = (spare >> first).trailing_ones();
-        mutator.spare.set((chunk, spare & !(low_bits(length.into()) << first)));
+        mutator.hybrid.spare.set((chunk, spare & !(low_bits(length.into()) << first)));
         let start = first_block(chunk, 1 << first);
         start.fill(length * BLOCK, 0);
         mutator.run.set((start, start + length * BLOCK));
@@ -75,16 +75,14 @@ impl Heap {
         let blocks_up_to = |end: u32| low_bits(((end - start.0) / BLOCK).into()) * first.bit;
         let used = blocks_up_to(top);
         self.young.insert(first.chunk, used);
-        mutator
-            .finished_blocks
-            .store(mutator.finished_blocks.load(Relaxed) + u64::from(used.count_ones()), Relaxed);
-        mutator.spare.set((first.chunk, mutator.spare.get().1 | blocks_up_to(end.0) & !used));
+        mutator.count_finished(Bytes((top - start.0).into()));
+        mutator.hybrid.spare.set((first.chunk, mutator.hybrid.spare.get().1 | blocks_up_to(end.0) & !used));
     }
 
     /// Gives up all blocks that the thread has taken but not used.
     pub fn retire_buffer(&self, mutator: &Mutator) {
         self.retire_run(mutator);
-        let (chunk, spare) = mutator.spare.replace((0, 0));
+        let (chunk, spare) = mutator.hybrid.spare.replace((0, 0));
         self.pool.release(chunk, spare);
     }
 
@@ -165,10 +163,10 @@ impl Heap {
         let object = ObjectRef::stamp_out(placement.start, request.class, mutator.header.get());
         let head = locate(placement.start);
         if non_critical {
-            self.limit.note_granted(head, placement.blocks);
+            self.grants.note_granted(head, placement.blocks);
         }
         self.young.insert(head.chunk, head.bit);
-        mutator.finished_blocks.store(mutator.finished_blocks.load(Relaxed) + placement.blocks, Relaxed);
+        mutator.count_finished(Bytes(super::bytes_of(placement.blocks)));
         object
     }
 }

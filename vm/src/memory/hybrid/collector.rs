@@ -2,23 +2,17 @@
 
 use super::reclaim::Reclaimer;
 use super::trace::{Tracer, find_damage};
-use super::{Heap, Phase};
+use super::{Hybrid, Phase};
 use crate::memory::Memory;
+use crate::memory::heap::Activity;
 use std::sync::atomic::Ordering::{Relaxed, SeqCst};
 
 /// The fewest steps of a trace between two rounds.
 const TRACE_QUANTUM: u64 = 8192;
 
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub enum Activity {
-    Reclaiming,
-    Tracing,
-    Resting,
-}
-
 /// What the collector needs of the threads.
 pub trait Mutators {
-    /// Returns when [`Heap::shake_hands`] has run for every thread.
+    /// Returns when [`Hybrid::shake_hands`] has run for every thread.
     fn handshake(&self);
 
     fn note(&self, activity: Activity);
@@ -28,7 +22,7 @@ pub trait Mutators {
 }
 
 pub struct Collector<'a> {
-    heap: &'a Heap,
+    heap: &'a Hybrid,
     mutators: &'a dyn Mutators,
     reclaimer: Reclaimer<'a>,
     tracer: Tracer,
@@ -37,11 +31,11 @@ pub struct Collector<'a> {
 }
 
 impl<'a> Collector<'a> {
-    pub fn new(memory: &'a Memory, mutators: &'a dyn Mutators) -> Collector<'a> {
+    pub fn new(memory: &'a Memory, heap: &'a Hybrid, mutators: &'a dyn Mutators) -> Collector<'a> {
         Collector {
-            heap: &memory.heap,
+            heap,
             mutators,
-            reclaimer: Reclaimer::new(memory),
+            reclaimer: Reclaimer::new(memory, heap),
             tracer: Tracer::new(),
             next_pause: 0,
         }

@@ -4,12 +4,13 @@
 //! which they allocate, and a reserve of free blocks is theirs alone. Threads below it pay for what they allocate, since
 //! they wake it, are preempted by it, and wait for it rather than touch the reserve.
 
-use super::{Blocks, Heap, blocks_in};
+use super::{Blocks, Hybrid, blocks_in, bytes_of};
+use crate::memory::heap::Standing;
 use crate::options::{CollectorOptions, Schedule};
-use crate::platform::{Instant, Locked, TaskId, current_task, platform, sleep_until};
+use crate::platform::{Instant, Locked, platform, sleep_until};
 use crate::{Bytes, Priority};
 use std::sync::atomic::Ordering::{Relaxed, SeqCst};
-use std::sync::atomic::{AtomicBool, AtomicU32, AtomicU64};
+use std::sync::atomic::{AtomicBool, AtomicI64, AtomicU32, AtomicU64};
 use std::time::Duration;
 
 /// The band in which a dual-priority collector waits for its promotion.
@@ -23,17 +24,11 @@ const LONGEST_TICK: Duration = Duration::from_millis(50);
 const DEFAULT_PATIENCE: Duration = Duration::from_millis(2);
 /// The most that is allocated from one round to the next: little enough to be reused from the cache.
 const ROUND_BUDGET: Bytes = Bytes(1 << 20);
+/// The least time between two rounds, and between two traces, that denials ask for.
+const ROUND_PAUSE: Duration = Duration::from_millis(1);
+const TRACE_PAUSE: Duration = Duration::from_secs(1);
 /// A heap that grows keeps at least this much free.
 const HEADROOM: Bytes = Bytes(6 << 20);
-
-/// The reasons for the collector's priority.
-struct Standing {
-    task: Option<TaskId>,
-    applied: Priority,
-    /// How many threads of each priority wait for the collector.
-    lenders: [u32; 100],
-    promoted_by_time: bool,
-}
 
 /// What only the collector uses.
 #[derive(Default)]
@@ -48,7 +43,7 @@ struct Plan {
 
 pub struct Pacer {
     options: CollectorOptions,
-    standing: Locked<Standing>,
+    standing: Standing,
     plan: Locked<Plan>,
     /// 1 when a thread wants a round. The collector sleeps on it.
     wanted: AtomicU32,
@@ -68,6 +63,9 @@ pub struct Pacer {
     reserve: AtomicU64,
     /// The most that a trace has left available since the last one that left less than the reserve.
     left_by_trace: AtomicU64,
+    /// When a denial may next ask for a round, and for a trace.
+    next_requests: [AtomicI64; 2],
+    promoted_by_time: AtomicBool,
     promoted_early: AtomicBool,
     urgent_threads: AtomicBool,
     urgent_blocks: AtomicU64,
@@ -79,12 +77,10 @@ pub struct Ticket(u64);
 
 impl Pacer {
     pub(super) fn new(options: &CollectorOptions) -> Pacer {
-        let standing =
-            Standing { task: None, applied: options.priority, lenders: [0; 100], promoted_by_time: false };
         let counter = || AtomicU64::new(0);
         Pacer {
             options: options.clone(),
-            standing: Locked::new(standing),
+            standing: Standing::new(options.priority),
             plan: Locked::new(Plan { tick: LONGEST_TICK, ..Plan::default() }),
             wanted: AtomicU32::new(0),
             progress: AtomicU32::new(0),
@@ -99,6 +95,8 @@ impl Pacer {
             alarm_level: counter(),
             reserve: counter(),
             left_by_trace: AtomicU64::new(Blocks::MAX),
+            next_requests: Default::default(),
+            promoted_by_time: AtomicBool::new(false),
             promoted_early: AtomicBool::new(false),
             urgent_threads: AtomicBool::new(false),
             urgent_blocks: counter(),
@@ -121,12 +119,12 @@ impl Pacer {
         self.waiters.load(SeqCst) > 0
     }
 
-    pub fn traces(&self) -> u64 {
+    pub fn cycles(&self) -> u64 {
         self.traces_done.load(SeqCst)
     }
 
     /// Prepares for a thread above the collector: from now on there is a reserve.
-    pub fn expect_urgent_thread(&self, heap: &Heap) {
+    pub fn expect_urgent_thread(&self, heap: &Hybrid) {
         if !self.urgent_threads.swap(true, SeqCst) {
             heap.grow(blocks_in(HEADROOM).saturating_sub(heap.available()));
             self.plan(heap, 0);
@@ -140,7 +138,7 @@ impl Pacer {
     }
 
     /// Hears that a thread has allocated, or is about to take `pending` blocks, and wakes the collector if it is time.
-    pub fn note_allocation(&self, heap: &Heap, urgent: bool, taken: Blocks, pending: Blocks) {
+    pub fn note_allocation(&self, heap: &Hybrid, urgent: bool, taken: Blocks, pending: Blocks) {
         if urgent && taken > 0 {
             self.urgent_blocks.fetch_add(taken, Relaxed);
         }
@@ -149,7 +147,7 @@ impl Pacer {
             && left <= self.reserve.load(Relaxed)
             && !self.promoted_early.swap(true, SeqCst)
         {
-            self.change_standing(|_| {});
+            self.choose_band(|| {});
         }
         if left <= if urgent { &self.alarm_level } else { &self.wake_level }.load(Relaxed) {
             self.request_round();
@@ -176,30 +174,41 @@ impl Pacer {
     }
 
     pub fn trace_is_done(&self, ticket: Ticket) -> bool {
-        self.traces() >= ticket.0
+        self.cycles() >= ticket.0
     }
 
     /// Lends the collector `priority` until `done`, or until `level` blocks are available.
-    pub fn wait(&self, heap: &Heap, priority: Priority, level: Blocks, done: impl Fn() -> bool) {
-        let lend = |step: i32| {
-            if priority > Priority::PLAIN {
-                let index = usize::from(priority.0);
-                self.change_standing(|standing| {
-                    standing.lenders[index] = standing.lenders[index].wrapping_add_signed(step)
-                });
+    pub fn wait(&self, heap: &Hybrid, priority: Priority, level: Blocks, done: impl Fn() -> bool) {
+        self.waiters.fetch_add(1, SeqCst);
+        self.standing.lend_while(priority, || {
+            loop {
+                let seen = self.progress.load(SeqCst);
+                if done() || heap.available() >= level {
+                    break;
+                }
+                self.awaited_level.fetch_min(level, SeqCst);
+                platform().wait(&self.progress, seen, Instant::NEVER);
             }
-            self.waiters.fetch_add(step as u32, SeqCst);
+        });
+        self.waiters.fetch_sub(1, SeqCst);
+    }
+
+    pub fn await_full_cycle(&self, heap: &Hybrid, priority: Priority) {
+        let trace = self.request_trace();
+        self.wait(heap, priority, Blocks::MAX, || self.trace_is_done(trace));
+    }
+
+    /// Has the collector look for garbage after a denial, but not so often that denials keep it busy.
+    pub fn note_denial(&self) {
+        let now = platform().now();
+        let is_due = |next: &AtomicI64, pause: Duration| {
+            next.fetch_update(Relaxed, Relaxed, |next| (next <= now.0).then_some((now + pause).0)).is_ok()
         };
-        lend(1);
-        loop {
-            let seen = self.progress.load(SeqCst);
-            if done() || heap.available() >= level {
-                break;
-            }
-            self.awaited_level.fetch_min(level, SeqCst);
-            platform().wait(&self.progress, seen, Instant::NEVER);
+        if is_due(&self.next_requests[1], TRACE_PAUSE) {
+            self.request_trace();
+        } else if is_due(&self.next_requests[0], ROUND_PAUSE) {
+            self.request_round();
         }
-        lend(-1);
     }
 
     fn wake_waiters(&self) {
@@ -210,23 +219,21 @@ impl Pacer {
         }
     }
 
-    fn change_standing(&self, change: impl FnOnce(&mut Standing)) {
-        self.standing.with(|standing| {
-            change(standing);
-            let promoted =
-                !self.is_dual_priority() || standing.promoted_by_time || self.promoted_early.load(SeqCst);
-            let lent = Priority(standing.lenders.iter().rposition(|&count| count > 0).unwrap_or(0) as u8);
-            let priority = lent.max(if promoted { self.options.priority } else { LOW_BAND });
-            if let Some(task) = standing.task.filter(|_| priority != standing.applied) {
-                standing.applied = priority;
-                platform().set_priority(task, priority);
-            }
+    /// Makes a change that bears on the collector's band, and moves it there.
+    fn choose_band(&self, change: impl FnOnce()) {
+        self.standing.set_own(|| {
+            change();
+            let promoted = !self.is_dual_priority()
+                || self.promoted_by_time.load(SeqCst)
+                || self.promoted_early.load(SeqCst);
+            Some(if promoted { self.options.priority } else { LOW_BAND })
         });
     }
 
     pub(super) fn adopt_collector(&self) {
         self.plan.with(|plan| plan.last_round = platform().now());
-        self.change_standing(|standing| standing.task = Some(current_task()));
+        self.choose_band(|| {});
+        self.standing.adopt();
     }
 
     /// Starts each period of a dual-priority collector, and promotes it if its trace is not done in time.
@@ -235,9 +242,10 @@ impl Pacer {
         loop {
             let trace = self.request_trace();
             sleep_until(start + self.options.promotion.unwrap_or_default());
-            self.change_standing(|standing| {
-                standing.promoted_by_time = !self.trace_is_done(trace);
-                standing.promoted_by_time.then(&promoted);
+            self.choose_band(|| {
+                let is_late = !self.trace_is_done(trace);
+                self.promoted_by_time.store(is_late, SeqCst);
+                is_late.then(&promoted);
             });
             start = start + period;
             sleep_until(start);
@@ -245,7 +253,7 @@ impl Pacer {
     }
 
     /// The reclaiming task's limit: it keeps an early promotion only until it has restored the reserve and as much again.
-    pub(super) fn note_progress(&self, heap: &Heap) {
+    pub(super) fn note_progress(&self, heap: &Hybrid) {
         let available = heap.available();
         if available >= self.awaited_level.load(Relaxed) {
             self.wake_waiters();
@@ -257,12 +265,12 @@ impl Pacer {
 
     fn end_early_promotion(&self) {
         if self.promoted_early.swap(false, SeqCst) {
-            self.change_standing(|_| {});
+            self.choose_band(|| {});
         }
     }
 
     /// Sleeps until there is work.
-    pub(super) fn rest(&self, heap: &Heap) {
+    pub(super) fn rest(&self, heap: &Hybrid) {
         while !self.round_is_wanted() && !self.trace_is_requested() {
             self.end_early_promotion();
             let now = platform().now();
@@ -295,7 +303,7 @@ impl Pacer {
         self.traces_wanted.load(SeqCst) > self.traces_begun.load(SeqCst)
     }
 
-    pub(super) fn trace_is_due(&self, heap: &Heap) -> bool {
+    pub(super) fn trace_is_due(&self, heap: &Hybrid) -> bool {
         self.trace_is_requested() || heap.stress && self.rounds_done.load(SeqCst).is_multiple_of(4)
     }
 
@@ -304,11 +312,11 @@ impl Pacer {
         Ticket(self.rounds_begun.fetch_add(1, SeqCst) + 1)
     }
 
-    pub(super) fn end_round(&self, heap: &Heap, ticket: Ticket) {
+    pub(super) fn end_round(&self, heap: &Hybrid, ticket: Ticket) {
         let (used, available) = (heap.used(), heap.available());
-        let is_tracing = self.traces_begun.load(SeqCst) > self.traces();
+        let is_tracing = self.traces_begun.load(SeqCst) > self.cycles();
         if !is_tracing && used > self.plan.with(|plan| plan.trace_above) {
-            self.traces_wanted.fetch_max(self.traces() + 1, SeqCst);
+            self.traces_wanted.fetch_max(self.cycles() + 1, SeqCst);
         }
         if heap.can_grow() && !heap.stress {
             heap.grow(blocks_in(HEADROOM).max(used / 2).saturating_sub(available));
@@ -322,18 +330,18 @@ impl Pacer {
         Ticket(self.traces_begun.fetch_add(1, SeqCst) + 1)
     }
 
-    pub(super) fn end_trace(&self, heap: &Heap, ticket: Ticket) {
+    pub(super) fn end_trace(&self, heap: &Hybrid, ticket: Ticket) {
         self.left_by_trace.store(heap.available(), Relaxed);
         self.plan.with(|plan| plan.trace_above = self.next_trace_level(heap));
         self.traces_done.store(ticket.0, SeqCst);
         if self.is_dual_priority() {
-            self.change_standing(|standing| standing.promoted_by_time = false);
+            self.choose_band(|| self.promoted_by_time.store(false, SeqCst));
         }
         self.wake_waiters();
     }
 
     /// The use at which the next trace starts: half way to the reserve, so that it ends before threads have to wait.
-    fn next_trace_level(&self, heap: &Heap) -> Blocks {
+    fn next_trace_level(&self, heap: &Hybrid) -> Blocks {
         let live = heap.used();
         let half_of_the_room = heap.capacity.saturating_sub(live + self.floor(false)) / 2;
         live + if heap.can_grow() {
@@ -344,7 +352,7 @@ impl Pacer {
     }
 
     /// Sets the reserve, the levels and the tick, from the blocks that urgent threads took since the last time.
-    pub(super) fn plan(&self, heap: &Heap, urgent_blocks: Blocks) {
+    pub(super) fn plan(&self, heap: &Hybrid, urgent_blocks: Blocks) {
         let (now, committed, available) = (platform().now(), heap.committed(), heap.available());
         self.plan.with(|plan| {
             let elapsed = now.since(std::mem::replace(&mut plan.last_round, now));
@@ -371,7 +379,7 @@ impl Pacer {
             if plan.trace_above == 0 {
                 plan.trace_above = self.next_trace_level(heap);
             }
-            heap.limit.plan(elapsed, self.options.period.unwrap_or(2 * LONGEST_TICK), floor);
+            heap.limit.plan(elapsed, Bytes(bytes_of(floor)));
         });
     }
 }

@@ -1,9 +1,9 @@
 //! Grants or denies the allocations of non-critical blocks, without waiting.
 
-use super::Thrown;
-use crate::Priority;
-use crate::memory::heap::{Blocks, bytes_of};
+use crate::Bytes;
+use crate::memory::heap::Heap;
 use crate::memory::{ObjectRef, Request};
+use crate::runtime::Thrown;
 use crate::threads::Thread;
 use rtvm_report::EventKind;
 use std::sync::atomic::Ordering::Relaxed;
@@ -35,15 +35,15 @@ pub struct Spacing {
     /// Each block adds the share of blocks that the room left can bear, and an admitted one takes away 1.
     credit: f64,
     /// What the current block has taken, and the most that any has.
-    taken: Blocks,
-    largest: Blocks,
+    taken: Bytes,
+    largest: Bytes,
 }
 
 impl Spacing {
     /// Decides on a whole block. The share falls from all to none over the last quarter of the room.
-    fn admits(&mut self, room: Blocks, whole_room: Blocks) -> bool {
-        let spare = room.saturating_sub(2 * self.largest);
-        self.credit += (spare as f64 / (whole_room / 4).max(1) as f64).min(1.0);
+    fn admits(&mut self, room: Bytes, whole_room: Bytes) -> bool {
+        let spare = room.0.saturating_sub(2 * self.largest.0);
+        self.credit += (spare as f64 / (whole_room.0 / 4).max(1) as f64).min(1.0);
         let admitted = self.credit >= 1.0 && spare > 0;
         self.credit -= f64::from(u8::from(admitted));
         admitted
@@ -53,36 +53,28 @@ impl Spacing {
 impl Thread {
     pub(super) fn allocate_non_critical(&self, request: Request) -> Result<ObjectRef, Thrown> {
         let (heap, mut spacing) = (&self.vm.memory.heap, self.spacing.get());
-        let limit = heap.limit.blocks(heap);
-        let whole_room = heap.capacity.saturating_sub(limit);
-        let room = whole_room.saturating_sub(heap.used());
+        let limit = heap.held_back();
+        let whole_room = Bytes(heap.size().0.saturating_sub(limit.0));
+        let room = Bytes(whole_room.0.saturating_sub(heap.used().0));
         if self.criticality.get() == Criticality::Undecided {
-            spacing.taken = 0;
+            spacing.taken = Bytes(0);
             let admitted = !spacing.evenly || spacing.admits(room, whole_room);
             self.criticality.set(if admitted { Criticality::Admitted } else { Criticality::Skipped });
         }
-        let place = || {
-            let floor = limit.saturating_sub(heap.capacity - heap.committed()).max(heap.pacer.floor(false));
-            heap.place(request, floor, true)
+        let granted = match heap {
+            _ if self.criticality.get() != Criticality::Admitted || request.bytes > room.0 => None,
+            Heap::Hybrid(heap) => self.grant_blocks(heap, request, limit),
+            Heap::Copying(heap) => self.grant_in_space(heap, request, limit),
         };
-        let may_grow = self.priority() == Priority::PLAIN;
-        let fits = self.criticality.get() == Criticality::Admitted && request.blocks() <= room;
-        let placement = fits
-            .then(|| place().or_else(|| (may_grow && heap.grow(request.blocks())).then(place)?))
-            .flatten();
-        spacing.taken += placement.map_or(0, |placement| placement.blocks);
-        spacing.largest = spacing.largest.max(spacing.taken.min(whole_room / 8));
+        spacing.taken.0 += granted.map_or(0, |(_, size)| size.0);
+        spacing.largest = spacing.largest.max(spacing.taken.min(Bytes(whole_room.0 / 8)));
         self.spacing.set(spacing);
-        let Some(placement) = placement else {
-            heap.limit.note_denied(heap);
+        let Some((object, size)) = granted else {
+            heap.note_denial();
             return Err(self.deny(request));
         };
-        let object = heap.adopt(&self.mutator, placement, request, true);
-        heap.pacer.note_allocation(heap, self.is_urgent(), placement.blocks, 0);
         self.vm.recorder.granted.fetch_add(1, Relaxed);
-        self.vm
-            .recorder
-            .note(EventKind::Granted { thread: self.record_number(), bytes: bytes_of(placement.blocks) });
+        self.vm.recorder.note(EventKind::Granted { thread: self.record_number(), bytes: size.0 });
         Ok(object)
     }
 

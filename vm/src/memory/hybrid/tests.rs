@@ -3,17 +3,18 @@
 //! Three threads are played in turn. They act before each one's part of each handshake, and between the steps of a
 //! trace, so they meet every phase and also lag behind each other.
 
-use super::collector::{Activity, Collector, Mutators};
-use super::{Blocks, Mutator, SATURATED};
+use super::collector::{Collector, Mutators};
+use super::{Blocks, Hybrid, Mutator, SATURATED};
 use crate::link::Kind;
 use crate::link::layout::{ClassNumber, Place, Shape};
+use crate::memory::heap::{Activity, Heap};
 use crate::memory::{Address, Memory, ObjectRef, Request};
 use crate::{Bytes, Options};
 use proptest::prelude::*;
 use proptest::test_runner::{Config, RngSeed};
 use rustc_hash::{FxHashMap, FxHashSet};
 use std::cell::RefCell;
-use std::sync::{LazyLock, Mutex, MutexGuard, PoisonError};
+use std::sync::MutexGuard;
 
 const THREADS: usize = 3;
 const LOCALS: usize = 4;
@@ -22,21 +23,16 @@ const SMALL: ClassNumber = ClassNumber(0);
 const LINKED: ClassNumber = ClassNumber(1);
 const ARRAY: ClassNumber = ClassNumber(2);
 
-/// The arena can be claimed once, so the tests take turns, and each leaves the heap empty.
-fn memory() -> MutexGuard<'static, Memory> {
-    static MEMORY: LazyLock<Mutex<Memory>> = LazyLock::new(|| {
-        let shape = |blocks: u32| {
-            let references =
-                (0..blocks).flat_map(|links| [8, 12].map(|offset| Place { links, offset })).collect();
-            Shape { blocks, region_bytes: 32 * blocks, references, ..Shape::default() }
-        };
-        let shapes =
-            vec![shape(1), shape(3), Shape { blocks: 1, element: Some(Kind::Ref), ..Shape::default() }];
-        let mut options = Options { heap: Some(Bytes(1 << 20)), ..Options::default() };
-        options.collector.stress = true;
-        Mutex::new(Memory::new(shapes, &options).expect("the arena is free"))
-    });
-    MEMORY.lock().unwrap_or_else(PoisonError::into_inner)
+fn memory() -> (MutexGuard<'static, ()>, Memory) {
+    let shape = |blocks: u32| {
+        let references =
+            (0..blocks).flat_map(|links| [8, 12].map(|offset| Place { links, offset })).collect();
+        Shape { blocks, region_bytes: 32 * blocks, references, ..Shape::default() }
+    };
+    let shapes = vec![shape(1), shape(3), Shape { blocks: 1, element: Some(Kind::Ref), ..Shape::default() }];
+    let mut options = Options { heap: Some(Bytes(1 << 20)), ..Options::default() };
+    options.collector.stress = true;
+    crate::memory::testing::claim(shapes, &options)
 }
 
 #[derive(Clone, Copy, Debug)]
@@ -99,6 +95,7 @@ impl Graph {
 
 struct Threads<'a> {
     memory: &'a Memory,
+    heap: &'a Hybrid,
     mutators: [Mutator; THREADS],
     statics: ObjectRef,
     graph: RefCell<Graph>,
@@ -110,7 +107,9 @@ impl<'a> Threads<'a> {
             memory.immortal.allocate_for_vm(memory.request(SMALL, 0)).expect("immortal memory has room");
         let objects = [(statics, (vec![ObjectRef::NULL; 2], 0))].into_iter().collect();
         let graph = Graph { objects, ages: is_acyclic.then(FxHashMap::default), steps, ..Graph::default() };
-        let threads = Threads { memory, mutators: Default::default(), statics, graph: RefCell::new(graph) };
+        let Heap::Hybrid(heap) = &memory.heap else { panic!("the default collector is the hybrid one") };
+        let threads =
+            Threads { memory, heap, mutators: Default::default(), statics, graph: RefCell::new(graph) };
         threads.mutators.iter().for_each(|mutator| memory.heap.attach(mutator));
         threads
     }
@@ -122,7 +121,7 @@ impl<'a> Threads<'a> {
     }
 
     fn allocate(&self, thread: usize, request: Request) -> ObjectRef {
-        let heap = &self.memory.heap;
+        let heap = self.heap;
         let placement = || {
             heap.adopt(
                 &self.mutators[thread],
@@ -143,7 +142,7 @@ impl<'a> Threads<'a> {
         {
             let slot = slot * 7 % held.len();
             held[slot] = value;
-            self.memory.heap.store(&self.mutators[thread], holder, self.slots(holder)[slot], value);
+            self.heap.store(&self.mutators[thread], holder, self.slots(holder)[slot], value);
         }
     }
 
@@ -166,7 +165,7 @@ impl<'a> Threads<'a> {
                     );
                     let is_tree = class == ARRAY && object.array(2).is_tree();
                     let blocks =
-                        if is_tree { self.memory.heap.worst_case_blocks(request) } else { request.blocks() };
+                        if is_tree { self.heap.worst_case_blocks(request) } else { request.blocks() };
                     graph.objects.insert(object, (vec![ObjectRef::NULL; self.slots(object).len()], blocks));
                     graph.ages.as_mut().map(|ages| ages.insert(object, graph.steps.len()));
                     graph.locals[thread][local] = object;
@@ -186,7 +185,7 @@ impl<'a> Threads<'a> {
         let graph = self.graph.borrow();
         let check = |object: ObjectRef| {
             assert!(
-                !object.in_heap() || !self.memory.heap.pool.is_free(object.0),
+                !object.in_heap() || !self.heap.pool.is_free(object.0),
                 "{object:x?} is reachable but free"
             );
             assert_eq!(
@@ -210,8 +209,7 @@ impl Mutators for Threads<'_> {
         self.live_blocks();
         for (thread, mutator) in self.mutators.iter().enumerate() {
             self.act();
-            self.memory
-                .heap
+            self.heap
                 .shake_hands(mutator, |visit| self.graph.borrow().locals[thread].into_iter().for_each(visit));
         }
         self.act();
@@ -229,17 +227,17 @@ impl Mutators for Threads<'_> {
 
 /// Collects while the threads act, and then checks that exactly the reachable objects are left.
 fn check_run(steps: Vec<Step>, is_acyclic: bool, collect: impl Fn(&mut Collector, usize)) {
-    let memory = memory();
+    let (_turn, memory) = memory();
     let threads = Threads::new(&memory, steps, is_acyclic);
-    let mut collector = Collector::new(&memory, &threads);
+    let mut collector = Collector::new(&memory, threads.heap, &threads);
     for turn in (0..).take_while(|_| !threads.graph.borrow().steps.is_empty()) {
         collect(&mut collector, turn);
     }
     collect(&mut collector, 0);
-    let (used, live) = (memory.heap.used(), threads.live_blocks());
+    let (used, live) = (threads.heap.used(), threads.live_blocks());
     threads.let_all_go();
     collect(&mut collector, 0);
-    assert_eq!((used, memory.heap.used()), (live, 0));
+    assert_eq!((used, threads.heap.used()), (live, 0));
 }
 
 proptest! {
@@ -258,10 +256,10 @@ proptest! {
 
 #[test]
 fn an_object_whose_count_has_stuck_lives_until_a_trace_finds_it_dead() {
-    let memory = memory();
+    let (_turn, memory) = memory();
     let threads = Threads::new(&memory, Vec::new(), false);
-    let mut collector = Collector::new(&memory, &threads);
-    let (heap, mutator) = (&memory.heap, &threads.mutators[0]);
+    let mut collector = Collector::new(&memory, threads.heap, &threads);
+    let (heap, mutator) = (threads.heap, &threads.mutators[0]);
     let (array, popular) = (
         threads.allocate(0, memory.request(ARRAY, 5 * u32::from(SATURATED))),
         threads.allocate(0, memory.request(SMALL, 0)),

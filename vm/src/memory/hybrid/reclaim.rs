@@ -2,7 +2,7 @@
 
 use super::barrier::decrement;
 use super::pool::run_masks;
-use super::{BlockBit, Blocks, Heap, Phase, first_block, locate, objects_in};
+use super::{BlockBit, Blocks, Hybrid, Phase, first_block, locate, objects_in};
 use crate::link::layout::{BLOCK, Shape};
 use crate::memory::Memory;
 use crate::memory::arena::Address;
@@ -22,7 +22,7 @@ pub(super) const STEP_COST: Duration = Duration::from_nanos(40);
 
 pub(super) struct Reclaimer<'a> {
     pub memory: &'a Memory,
-    pub heap: &'a Heap,
+    pub heap: &'a Hybrid,
     /// That of the round's second handshake.
     pub phase: Phase,
     doomed: Vec<ObjectRef>,
@@ -37,8 +37,8 @@ pub(super) struct Reclaimer<'a> {
 }
 
 impl<'a> Reclaimer<'a> {
-    pub fn new(memory: &'a Memory) -> Reclaimer<'a> {
-        let (heap, doomed) = (&memory.heap, Vec::with_capacity(WORK_LIST));
+    pub fn new(memory: &'a Memory, heap: &'a Hybrid) -> Reclaimer<'a> {
+        let doomed = Vec::with_capacity(WORK_LIST);
         Reclaimer {
             memory,
             heap,
@@ -161,11 +161,11 @@ impl<'a> Reclaimer<'a> {
             self.heap.grey.remove(head);
         }
         let cause = usize::from(object.colour().load(Relaxed) == DEAD);
-        let non_critical = self.heap.limit.forget(head);
+        let non_critical = self.heap.grants.forget(head);
         let blocks = self.release_blocks(object, shape);
         self.freed[cause] += blocks;
         if non_critical {
-            self.heap.limit.note_freed(blocks);
+            self.heap.grants.note_freed(blocks);
         }
     }
 

@@ -1,6 +1,6 @@
 //! The store barrier. It has no loop but that of a compare-and-set, and needs no memory.
 
-use super::{Heap, Mutator, Phase, locate};
+use super::{Hybrid, Mutator, Phase, locate};
 use crate::memory::arena::Address;
 use crate::memory::object::ObjectRef;
 use std::sync::atomic::AtomicU32;
@@ -11,7 +11,7 @@ pub const SATURATED: u16 = 0x4000;
 /// Where a stuck count is put back to: so far from both ends that racing threads cannot move it out of the range.
 pub const STUCK: u16 = 0xA000;
 
-impl Heap {
+impl Hybrid {
     /// Stores a reference in a field, a static field or an element of `holder`.
     #[inline]
     pub fn store(&self, mutator: &Mutator, holder: ObjectRef, slot: Address, value: ObjectRef) {
@@ -23,7 +23,7 @@ impl Heap {
         self.relinquish(mutator, holder, ObjectRef::from_bits(slot.swap(value.bits(), SeqCst)));
     }
 
-    /// As [`Heap::store`], if the slot holds `expected`.
+    /// As [`Hybrid::store`], if the slot holds `expected`.
     pub fn compare_and_store(
         &self,
         mutator: &Mutator,
@@ -39,7 +39,7 @@ impl Heap {
         stored
     }
 
-    /// As [`Heap::store`], into a null slot of an object that no other thread can have seen.
+    /// As [`Hybrid::store`], into a null slot of an object that no other thread can have seen.
     pub fn initialize(&self, mutator: &Mutator, holder: ObjectRef, slot: Address, value: ObjectRef) {
         self.acquire(mutator, holder, value);
         slot.point_to(value.0);
@@ -54,7 +54,7 @@ impl Heap {
             if value.count().fetch_add(1, SeqCst) >= SATURATED {
                 value.count().store(STUCK, Relaxed);
             }
-            self.shade(mutator.phase.get().shade, value);
+            self.shade(mutator.hybrid.phase.get().shade, value);
         } else {
             holder.region().has_holdings.set(1);
             self.add_root(mutator, value);
@@ -66,7 +66,7 @@ impl Heap {
         if !holder.in_heap() {
             self.remove_root(mutator, old);
         } else if old.in_heap() {
-            self.protect(mutator.phase.get(), old);
+            self.protect(mutator.hybrid.phase.get(), old);
             if decrement(old) {
                 self.nominate(old);
             }
@@ -77,13 +77,13 @@ impl Heap {
     pub fn add_root(&self, mutator: &Mutator, object: ObjectRef) {
         if object.in_heap() {
             self.root_count(object).fetch_add(1, SeqCst);
-            self.shade(mutator.phase.get().shade, object);
+            self.shade(mutator.hybrid.phase.get().shade, object);
         }
     }
 
     pub fn remove_root(&self, mutator: &Mutator, object: ObjectRef) {
         if object.in_heap() {
-            self.protect(mutator.phase.get(), object);
+            self.protect(mutator.hybrid.phase.get(), object);
             if self.root_count(object).fetch_sub(1, SeqCst) == 1 {
                 self.nominate(object);
             }
