@@ -6,7 +6,7 @@ pub mod process;
 use std::ops::Range;
 
 /// The options that choose each collector.
-pub const COLLECTORS: [&str; 2] = ["", ""];
+pub const COLLECTORS: [&str; 2] = ["", "--gc copying"];
 
 /// The range in `RTVM_TEST_SEEDS`, such as `0..1000`, or else the usual one.
 pub fn seeds(usual: Range<u64>) -> Range<u64> {

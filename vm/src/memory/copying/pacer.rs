@@ -217,13 +217,15 @@ impl Pacer {
 
     /// Whether the collector should take a step, in the middle of this activity.
     pub fn has_work(&self, activity: Activity) -> bool {
-        let is_in_turns = self.options.stress && self.is_by_time();
-        self.wanted.load(SeqCst) > self.cycles()
-            || if is_in_turns {
-                self.steps_taken.load(SeqCst) < self.steps_allowed.load(SeqCst)
-            } else {
-                activity != Activity::Resting
-            }
+        if self.is_in_turns() {
+            return self.steps_taken.load(SeqCst) < self.steps_allowed.load(SeqCst);
+        }
+        activity != Activity::Resting || self.wanted.load(SeqCst) > self.cycles()
+    }
+
+    /// Whether it takes steps only because of the stress. Those take no virtual time, so that schedules stay the same.
+    pub fn is_in_turns(&self) -> bool {
+        self.options.stress && self.is_by_time() && self.wanted.load(SeqCst) <= self.cycles()
     }
 
     /// Sleeps until there may be work, or until `latest`.
