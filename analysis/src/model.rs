@@ -135,6 +135,7 @@ pub struct PollingCollector {
     pub period: Option<Time>,
     pub capacity: Option<Time>,
     pub cost: Time,
+    pub longest_step: Time,
     pub tick: Option<Time>,
 }
 
@@ -144,5 +145,6 @@ pub struct IdleCollector {
     pub per_object: Time,
     pub per_reference: Time,
     pub per_new_object: Time,
+    pub per_new_byte: Time,
     pub longest_step: Time,
 }

@@ -62,11 +62,7 @@ pub fn reach(set: TaskSet, live: Live, mut notes: Vec<String>) -> Report {
             "A response marked `<=` is a coarser bound: the exact one takes too many steps.".to_owned(),
         );
     }
-    if matches!(collector, Some(Outcome::Idle(_) | Outcome::Polling(_))) {
-        notes.push(
-            "rtvm has no copying collector; for options to run with, use `kind = \"hybrid\"`.".to_owned(),
-        );
-    }
+    notes.extend(collector.as_ref().and_then(Outcome::refusal_by_vm));
     notes.extend(note_on_vm(&set, collector.as_ref()));
     let loads =
         set.tasks.iter().map(Task::load).chain(collector.as_ref().and_then(periodic_load).map(|pair| pair.1));

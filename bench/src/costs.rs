@@ -202,6 +202,7 @@ fn idle_task_file(cycle: &Fit, steps: &[Steps]) -> String {
         ("per_object", per_object, ""),
         ("per_reference", per_reference, ""),
         ("per_new_object", per_object + per_reference, " # as a live object with one reference"),
+        ("per_new_byte", per_byte, " # as a live byte"),
         ("longest_step", longest_step, ""),
     ];
     let lines = costs.map(|(key, cost, remark)| format!("{key} = \"{}ns\"{remark}\n", cost.ceil()));

@@ -86,6 +86,13 @@ pub struct Collector {
     pub copying: Option<Copying>,
 }
 
+impl Collector {
+    /// What people call the work that [`EventKind::Reclaiming`] begins, and that of [`EventKind::Tracing`].
+    pub(crate) fn activities(&self) -> [&'static str; 2] {
+        if self.copying.is_some() { ["zeroing", "copying"] } else { ["reclaiming", "tracing"] }
+    }
+}
+
 /// What only the copying collector has.
 #[derive(Clone, Debug, Default)]
 pub struct Copying {

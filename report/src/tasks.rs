@@ -6,7 +6,7 @@ use std::time::Duration;
 
 use serde_json::Value;
 
-use crate::record::{Heap, Record, Thread};
+use crate::record::{Copying, Record, Thread};
 
 /// The range of times that a task file takes.
 const SHORTEST: Duration = Duration::from_nanos(1);
@@ -26,7 +26,7 @@ pub fn write(record: &Record, file: &mut dyn Write) -> io::Result<()> {
     for thread in &record.threads {
         if let Some(period) = period(thread) {
             writeln!(file, "\n[[task]]\nname = {}", Value::from(unique_name(&thread.name, &mut names)))?;
-            write_task(thread, period, &record.heap, file)?;
+            write_task(thread, period, record, file)?;
         }
     }
     if names.is_empty() {
@@ -35,7 +35,13 @@ pub fn write(record: &Record, file: &mut dyn Write) -> io::Result<()> {
             "\n# No thread was released with a period or a least time between releases.\ntask = []"
         )?;
     }
-    write_collector(record, file)
+    match &record.collector.copying {
+        Some(copying) => write_copying_collector(record, copying, file)?,
+        None => write_hybrid_collector(record, file)?,
+    }
+    // Until the collector has caught up once, all that is known is the peak with the garbage in it.
+    let live = Some(record.heap.peak_live_bytes).filter(|&live| live > 0).unwrap_or(record.heap.peak_bytes);
+    writeln!(file, "live_bytes = {live} # measured")
 }
 
 /// A plain thread cannot delay a task, but its garbage is the collector's work all the same.
@@ -51,7 +57,7 @@ fn write_left_out(thread: &Thread, file: &mut dyn Write) -> io::Result<()> {
     )
 }
 
-fn write_task(thread: &Thread, period: Duration, heap: &Heap, file: &mut dyn Write) -> io::Result<()> {
+fn write_task(thread: &Thread, period: Duration, record: &Record, file: &mut dyn Write) -> io::Result<()> {
     writeln!(file, "period = \"{}\"", time(period))?;
     writeln!(file, "deadline = \"{}\"", time(thread.deadline.unwrap_or(period)))?;
     writeln!(file, "priority = {}", thread.priority)?;
@@ -59,7 +65,10 @@ fn write_task(thread: &Thread, period: Duration, heap: &Heap, file: &mut dyn Wri
         thread.declared_cost.map(|cost| format!("; declared as {}", time(cost))).unwrap_or_default();
     let (cost, releases) = (time(thread.worst_cost), thread.releases);
     writeln!(file, "cost = \"{cost}\" # measured over {releases} releases{declared}")?;
-    let bytes = thread.worst_allocation_bytes;
+    let (bytes, heap) = (thread.worst_allocation_bytes, &record.heap);
+    if record.collector.copying.is_some() {
+        return writeln!(file, "allocates = {{ bytes = {bytes} }} # measured");
+    }
     let traced = u128::from(heap.freed_by_tracing_bytes);
     let freed = traced + u128::from(heap.freed_by_counting_bytes);
     let cyclic = (u128::from(bytes) * traced).div_ceil(freed.max(1));
@@ -69,7 +78,38 @@ fn write_task(thread: &Thread, period: Duration, heap: &Heap, file: &mut dyn Wri
     )
 }
 
-fn write_collector(record: &Record, file: &mut dyn Write) -> io::Result<()> {
+fn write_copying_collector(record: &Record, copying: &Copying, file: &mut dyn Write) -> io::Result<()> {
+    let (collector, cost) = (&record.collector, time(copying.worst_cycle_cost));
+    if copying.is_idle {
+        writeln!(
+            file,
+            "\n[collector]\nkind = \"idle\"\nper_cycle = \"{cost}\" # measured over {} cycles",
+            collector.cycles
+        )?;
+        for key in ["per_byte", "per_object", "per_reference", "per_new_object"] {
+            writeln!(file, "{key} = \"0ns\" # part of per_cycle")?;
+        }
+    } else {
+        writeln!(file, "\n[collector]\nkind = \"polling\"")?;
+        match collector.period.zip(copying.capacity) {
+            Some((period, capacity)) => {
+                let (priority, period, capacity) = (collector.priority, time(period), time(capacity));
+                writeln!(file, "priority = {priority}\nperiod = \"{period}\"\ncapacity = \"{capacity}\"")?;
+            }
+            None => writeln!(file, "# The run had no server, so the analysis chooses one.")?,
+        }
+        writeln!(file, "cost = \"{cost}\" # measured over {} cycles", collector.cycles)?;
+    }
+    // On a real machine the longest step by the clock is one that the kernel has interrupted.
+    let (step, source) = if record.simulated {
+        (copying.longest_step, "")
+    } else {
+        (copying.step_p999, ", at the 99.9th percentile")
+    };
+    writeln!(file, "longest_step = \"{}\" # measured{source}", time(step))
+}
+
+fn write_hybrid_collector(record: &Record, file: &mut dyn Write) -> io::Result<()> {
     let collector = &record.collector;
     let run = record.duration.max(SHORTEST).as_nanos();
     let (period, source) = match collector.period {
@@ -82,10 +122,7 @@ fn write_collector(record: &Record, file: &mut dyn Write) -> io::Result<()> {
     writeln!(file, "period = \"{}\"{source}", time(period))?;
     let (tracing, cycles) = (time(collector.worst_tracing_cost), collector.cycles);
     writeln!(file, "tracing_cost = \"{tracing}\" # measured over {cycles} cycles")?;
-    writeln!(file, "reclaiming_cost = \"{}\" # measured, on average", time(reclaiming))?;
-    // Until the collector has caught up once, all that is known is the peak with the garbage in it.
-    let live = Some(record.heap.peak_live_bytes).filter(|&live| live > 0).unwrap_or(record.heap.peak_bytes);
-    writeln!(file, "live_bytes = {live} # measured")
+    writeln!(file, "reclaiming_cost = \"{}\" # measured, on average", time(reclaiming))
 }
 
 fn from_nanoseconds(nanoseconds: u128) -> Duration {

@@ -45,8 +45,9 @@ pub fn write(record: &Record, file: &mut dyn Write) -> io::Result<()> {
     for (index, (thread, history)) in record.threads.iter().zip(&history.threads).enumerate() {
         trace.thread(thread_track(index), &thread.name, history)?;
     }
-    trace.slices(COLLECTOR, "reclaiming", &history.reclaiming.closed)?;
-    trace.slices(COLLECTOR, "tracing", &history.tracing.closed)?;
+    let [reclaiming, tracing] = record.collector.activities();
+    trace.slices(COLLECTOR, reclaiming, &history.reclaiming.closed)?;
+    trace.slices(COLLECTOR, tracing, &history.tracing.closed)?;
     for &time in &history.promotions {
         trace.instant(COLLECTOR, "promoted", time, json!({}))?;
     }

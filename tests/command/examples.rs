@@ -90,6 +90,33 @@ fn the_background_task_responds_sooner_with_a_late_promotion() {
 }
 
 #[test]
+fn the_copying_task_sets_fit_the_heaps_of_their_papers() {
+    let polling = "polling --gc-priority 20 --gc-period 9ms --gc-capacity 3ms --max-live 700K --heap 1862K";
+    for (example, options, names) in [
+        ("PollingTaskSet", polling, &["a", "b", "c"][..]),
+        ("IdleTaskSet", "idle --max-live 888 --heap 6720", &["sample1", "sample2", "lphigh", "acquire"]),
+    ] {
+        let (outcome, stats) =
+            run(&format!("--simulate --for 5s --gc copying --gc-schedule {options}"), example, "");
+        assert_eq!(outcome.ends(0, &[]).stdout.matches(" 0 misses").count(), names.len(), "{outcome}");
+        assert_undisturbed(&stats, names);
+        let figure = |key: &str| stats["heap"][key].as_u64().unwrap();
+        assert!(
+            figure("peak_bytes") <= figure("size_bytes")
+                && figure("allocated_bytes") > 5 * figure("size_bytes")
+        );
+    }
+}
+
+#[test]
+fn the_ball_stays_on_the_beam_under_the_copying_collector() {
+    let (outcome, stats) = run("--simulate --for 100s --gc copying --heap 256K", "BallOnBeam", "");
+    assert!(outcome.ends(0, &[]).stdout.starts_with("the ball is on the beam\n"), "{}", outcome.stdout);
+    assert_undisturbed(&stats, &["controller", "reference"]);
+    assert!(stats["non_critical"]["granted"] != 0 && stats["non_critical"]["denied"] != 0);
+}
+
+#[test]
 fn the_udp_controller_brings_its_motor_to_speed() {
     let (outcome, _) = run("--simulate", "UdpController", "");
     assert!(outcome.ends(0, &[]).stdout.contains("100.0 rad/s"), "{}", outcome.stdout);

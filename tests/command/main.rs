@@ -16,6 +16,7 @@ mod porting;
 mod rights;
 #[path = "../support/mod.rs"]
 mod support;
+mod task_sets;
 
 use std::io::Write;
 

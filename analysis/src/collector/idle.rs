@@ -1,7 +1,7 @@
 //! A copying collector that runs only when no task can: chapter 7 of the Timber dissertation.
 //!
 //! A cycle starts at an idle instant. It ends with the first window that has room for copying the live data,
-//! for every release in the window, and for scanning what those releases allocate.
+//! for every release in the window, and for scanning and zeroing what those releases allocate.
 
 use super::two_semispaces;
 use crate::budget::Budget;
@@ -27,7 +27,7 @@ pub fn analyse(tasks: &[Task], collector: &IdleCollector, live: Option<Amount>) 
     let with_scanning = |task: &Task| {
         let new = task.allocates;
         let scanning = collector.per_new_object * new.objects + collector.per_reference * new.references;
-        Load { cost: task.cost + scanning, ..task.load() }
+        Load { cost: task.cost + scanning + collector.per_new_byte * new.bytes.0, ..task.load() }
     };
     let loads: Vec<_> = tasks.iter().map(with_scanning).collect();
     let response = cost.map_or(Response::Unbounded, |cost| cycle_time(cost, &loads));

@@ -7,7 +7,15 @@ pub mod idle;
 pub mod polling;
 
 use crate::timing::Response;
-use crate::units::Bytes;
+use crate::units::{Bytes, Time};
+
+const LEAST_HEAP_IN_VM: Bytes = Bytes(2 << 10);
+const MOST_HEAP_IN_VM: Bytes = Bytes(2047 << 20);
+const MOST_SEMISPACES_IN_VM: Bytes = Bytes(400 << 20);
+/// What the VM rounds a heap down to.
+const BLOCK_IN_VM: Bytes = Bytes(32);
+const SEMISPACES_GRAIN_IN_VM: Bytes = Bytes(16);
+const LEAST_CAPACITY_IN_VM: Time = Time(50_000);
 
 pub enum Outcome {
     Hybrid(hybrid::Outcome),
@@ -49,18 +57,44 @@ impl Outcome {
         }
     }
 
-    /// The command line under which the VM behaves as analysed. There is none if no heap is enough, or for a
-    /// collector that the VM lacks.
-    pub fn options(&self) -> Option<String> {
-        let Self::Hybrid(outcome) = self else { return None };
-        Some(format!(
-            "--gc-schedule dual-priority --gc-period {} --gc-priority {} --gc-promotion {} --gc-reserve {} --heap {}",
-            outcome.period.as_option(),
-            outcome.priority.0,
-            outcome.promotion_to_use.as_option(),
-            outcome.reserve?.0,
-            outcome.heap?.0
-        ))
+    /// The command line under which the VM behaves as analysed. There is none if no heap is enough.
+    pub fn options(&self, live: Bytes) -> Option<String> {
+        let schedule = match self {
+            Self::Hybrid(outcome) => format!(
+                "--gc-schedule dual-priority --gc-period {} --gc-priority {} --gc-promotion {} --gc-reserve {}",
+                outcome.period.as_option(),
+                outcome.priority.0,
+                outcome.promotion_to_use.as_option(),
+                outcome.reserve?.0,
+            ),
+            Self::Polling(outcome) => {
+                let polling::Server { priority, period, capacity } = outcome.chosen?.server;
+                format!(
+                    "--gc copying --gc-schedule polling --gc-priority {} --gc-period {} --gc-capacity {} --max-live {}",
+                    priority.0,
+                    period.as_option(),
+                    capacity.as_option(),
+                    live.0
+                )
+            }
+            Self::Idle(_) => format!("--gc copying --gc-schedule idle --max-live {}", live.0),
+        };
+        let grain = if matches!(self, Self::Hybrid(_)) { BLOCK_IN_VM } else { SEMISPACES_GRAIN_IN_VM };
+        let heap = self.heap()?.max(LEAST_HEAP_IN_VM).0.checked_next_multiple_of(grain.0)?;
+        Some(format!("{schedule} --heap {heap}"))
+    }
+
+    /// Why the VM would refuse those options, if it would.
+    pub fn refusal_by_vm(&self) -> Option<String> {
+        let most = if matches!(self, Self::Hybrid(_)) { MOST_HEAP_IN_VM } else { MOST_SEMISPACES_IN_VM };
+        let server = match self {
+            Self::Polling(outcome) => outcome.chosen.map(|plan| plan.server),
+            _ => None,
+        };
+        if server.is_some_and(|server| server.capacity < LEAST_CAPACITY_IN_VM) {
+            return Some(format!("rtvm needs a server's capacity to be at least {LEAST_CAPACITY_IN_VM}."));
+        }
+        (self.heap() > Some(most)).then(|| format!("With this collector, rtvm has at most {most} of heap."))
     }
 }
 

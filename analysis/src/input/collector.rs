@@ -37,7 +37,7 @@ pub fn read(table: &Table, policy: Policy, tick: Option<Time>, notes: &mut Vec<S
             }))
         }
         Kind::Polling => {
-            allow(&["priority", "period", "capacity", "cost"])?;
+            allow(&["priority", "period", "capacity", "cost", "longest_step"])?;
             let time = |entry: Entry| on_tick(entry, entry.positive_time()?, tick);
             let (period, capacity) = (table.optional("period", time)?, table.optional("capacity", time)?);
             if let Some(period) = period.filter(|&period| capacity > Some(period)) {
@@ -46,11 +46,18 @@ pub fn read(table: &Table, policy: Policy, tick: Option<Time>, notes: &mut Vec<S
                     .error(format!("exceeds the server's period, {period}")));
             }
             let cost = time(table.require("cost")?)?;
-            Ok(Collector::Polling(PollingCollector { priority: priority()?, period, capacity, cost, tick }))
+            let longest_step = table.optional("longest_step", Entry::time)?.unwrap_or_default();
+            if capacity.is_some_and(|capacity| capacity <= longest_step) {
+                return Err(table
+                    .require("capacity")?
+                    .error(format!("has no room for a step of {longest_step}")));
+            }
+            let priority = priority()?;
+            Ok(Collector::Polling(PollingCollector { priority, period, capacity, cost, longest_step, tick }))
         }
         Kind::Idle => {
             let costs = ["per_cycle", "per_byte", "per_object", "per_reference", "per_new_object"];
-            allow(&[&costs[..], &["longest_step"]].concat())?;
+            allow(&[&costs[..], &["per_new_byte", "longest_step"]].concat())?;
             let absent: Vec<_> = costs.into_iter().filter(|key| table.get(key).is_none()).collect();
             if !absent.is_empty() {
                 notes.push(format!(
@@ -65,6 +72,7 @@ pub fn read(table: &Table, policy: Policy, tick: Option<Time>, notes: &mut Vec<S
                 per_object: time("per_object")?,
                 per_reference: time("per_reference")?,
                 per_new_object: time("per_new_object")?,
+                per_new_byte: time("per_new_byte")?,
                 longest_step: time("longest_step")?,
             }))
         }

@@ -58,11 +58,10 @@ impl Measure {
                 width + if covers_link { round_up(start, BLOCK) } else { start }
             })
         };
-        match heap {
-            Heap::Semispaces => round_up(end(0), ALIGNMENT),
-            Heap::Blocks if end(shape.extended_fields) <= BLOCK => BLOCK,
-            Heap::Blocks => round_up(end(usize::MAX), BLOCK),
-        }
+        // Fields lie in the same places under both collectors, so a semispace's objects have room for links too.
+        let unlinked = end(shape.extended_fields);
+        let bytes = if unlinked <= BLOCK { unlinked } else { end(usize::MAX) };
+        round_up(bytes, if heap == Heap::Semispaces { ALIGNMENT } else { BLOCK })
     }
 
     /// For an array of primitives, of any length.

@@ -58,6 +58,10 @@ impl Report {
     }
 
     fn options(&self) -> Option<String> {
-        self.collector.as_ref().filter(|_| self.is_schedulable())?.options()
+        let collector = self
+            .collector
+            .as_ref()
+            .filter(|outcome| self.is_schedulable() && outcome.refusal_by_vm().is_none())?;
+        collector.options(self.live.amount().unwrap_or_default().bytes)
     }
 }

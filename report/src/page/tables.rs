@@ -89,6 +89,28 @@ pub fn write_memory(record: &Record, file: &mut dyn Write) -> io::Result<()> {
     writeln!(file, "<h2>Memory</h2>")?;
     write_table("areas", ["Area", "Size", "Peak", "Share used"], rows, file)?;
     areas.write_notice("area", "--stats", file)?;
+    writeln!(file, "<h2>Collector</h2>")?;
+    if let Some(copying) = &collector.copying {
+        let headings = [
+            "Priority",
+            "Allocated",
+            "Peak live data",
+            "Cycles",
+            "CPU time",
+            "Longest cycle",
+            "Longest step",
+        ];
+        let row = [
+            if copying.is_idle { "idle".to_owned() } else { collector.priority.to_string() },
+            size(heap.allocated_bytes),
+            size(heap.peak_live_bytes),
+            count(collector.cycles),
+            time(collector.cpu_time),
+            time(copying.worst_cycle_cost),
+            time(copying.longest_step),
+        ];
+        return write_table("collector", headings, [row].into_iter(), file);
+    }
     let headings = [
         "Priority",
         "Allocated",
@@ -107,7 +129,6 @@ pub fn write_memory(record: &Record, file: &mut dyn Write) -> io::Result<()> {
         count(collector.cycles),
         time(collector.cpu_time),
     ];
-    writeln!(file, "<h2>Collector</h2>")?;
     write_table("collector", headings, [row].into_iter(), file)
 }
 

@@ -14,16 +14,19 @@ const MOST_AREAS: usize = 12;
 const MOST_COUNTERS: usize = 32;
 
 /// The class of each kind of path, and what the legend calls it.
-const LEGEND: [(&str, &str); 8] = [
-    ("running", "at work"),
-    ("pending", "due"),
-    ("missed", "deadline missed"),
-    ("waiting", "waiting for the collector"),
-    ("reclaiming", "reclaiming"),
-    ("tracing", "tracing"),
-    ("promoted", "promoted"),
-    ("limit", "non-critical limit"),
-];
+fn legend(record: &Record) -> [(&'static str, &'static str); 8] {
+    let [reclaiming, tracing] = record.collector.activities();
+    [
+        ("running", "at work"),
+        ("pending", "due"),
+        ("missed", "deadline missed"),
+        ("waiting", "waiting for the collector"),
+        ("reclaiming", reclaiming),
+        ("tracing", tracing),
+        ("promoted", "promoted"),
+        ("limit", "non-critical limit"),
+    ]
+}
 
 /// What one path shows.
 enum Layer<'a> {
@@ -80,7 +83,7 @@ pub fn write(record: &Record, history: &History, file: &mut dyn Write) -> io::Re
         layers: vec![("value", Layer::Steps(series))],
     }));
 
-    write_controls(&lanes, file)?;
+    write_controls(record, &lanes, file)?;
     writeln!(file, "<div id=\"timeline\" data-end=\"{}\">", history.end.as_nanos().max(1))?;
     writeln!(
         file,
@@ -141,7 +144,7 @@ fn request_lane(name: &'static str, granted: bool, history: &History) -> Lane<'s
     Lane { kind: "activity", name, detail: "non-critical".to_owned(), layers }
 }
 
-fn write_controls(lanes: &[Lane], file: &mut dyn Write) -> io::Result<()> {
+fn write_controls(record: &Record, lanes: &[Lane], file: &mut dyn Write) -> io::Result<()> {
     write!(
         file,
         r#"<h2>Timeline</h2>
@@ -152,7 +155,7 @@ fn write_controls(lanes: &[Lane], file: &mut dyn Write) -> io::Result<()> {
 <span class="aside">Drag to zoom in.</span>
 <span id="legend">"#
     )?;
-    for (class, meaning) in LEGEND {
+    for (class, meaning) in legend(record) {
         let mut layers = lanes.iter().flat_map(|lane| &lane.layers);
         if layers.any(|(drawn, layer)| *drawn == class && !layer.is_empty()) {
             write!(file, "<span><i class=\"{class}\"></i>{meaning}</span>")?;

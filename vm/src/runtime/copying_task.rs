@@ -28,13 +28,14 @@ pub struct CopyingTask {
 }
 
 impl CopyingTask {
-    pub fn new(vm: &'static Vm, heap: &'static Semispaces) -> CopyingTask {
+    /// `start` is that of the run, and of a server's first period.
+    pub fn new(vm: &'static Vm, heap: &'static Semispaces, start: Instant) -> CopyingTask {
         CopyingTask {
             vm,
             heap,
             cycle: Cycle::new(&vm.memory, heap),
             stacks: StackPass::new(vm),
-            server: PollingServer::new(&vm.options.collector, platform().now()),
+            server: PollingServer::new(&vm.options.collector, start),
             stopped: Stopped::default(),
             holding_steps: 0,
             shown: Activity::Resting,
@@ -47,14 +48,17 @@ impl CopyingTask {
         let steps_per_stop = if platform().is_real_time() { 1 } else { STEPS_WITHOUT_RIGHTS };
         pacer.adopt_collector();
         loop {
-            let refill = self.server.as_mut().and_then(|server| server.exhausted_until(vm));
+            let refill = self.server.as_mut().and_then(PollingServer::exhausted_until);
             if let Some(refill) = refill {
                 self.stand_back();
                 sleep_until(refill);
             } else if !pacer.has_work(self.cycle.activity()) {
                 self.stand_back();
-                let next_period = self.server.as_ref().map_or(Instant::NEVER, PollingServer::next_period);
-                pacer.rest(self.heap, self.cycle.activity(), next_period);
+                let rest = |latest: Instant| pacer.rest(self.heap, self.cycle.activity(), latest);
+                match &mut self.server {
+                    Some(server) => server.without_work(vm, rest),
+                    None => rest(Instant::NEVER),
+                }
             } else if self.step() {
                 self.holding_steps = self.holding_steps.saturating_sub(1);
                 if self.holding_steps == 0 {

@@ -182,12 +182,12 @@ impl Vm {
     }
 
     fn begin(&'static self) -> Result<(), Error> {
+        let start = platform().now();
         let collect = move || match &self.memory.heap {
             Heap::Hybrid(heap) => Collector::new(&self.memory, heap, &World(self, heap)).run(),
-            Heap::Copying(heap) => CopyingTask::new(self, heap).run(),
+            Heap::Copying(heap) => CopyingTask::new(self, heap, start).run(),
         };
         let collector = spawn_service("rtvm collector", self.options.collector.priority, Box::new(collect))?;
-        let start = platform().now();
         self.recorder.begin(start, collector);
         self.ending
             .stop_at

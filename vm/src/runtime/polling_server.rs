@@ -8,7 +8,7 @@ use super::Vm;
 use crate::Priority;
 use crate::memory::copying::LONGEST_STEP;
 use crate::options::CollectorOptions;
-use crate::platform::{Instant, platform};
+use crate::platform::{Instant, current_task, platform};
 use std::time::Duration;
 
 pub struct PollingServer {
@@ -16,36 +16,37 @@ pub struct PollingServer {
     period: Duration,
     capacity: Duration,
     next_period: Instant,
-    /// When the server first had the processor in this period, and what the more urgent threads had used by then.
-    first_run: (Instant, Duration),
-    /// What they are known to have used since.
-    interference: Duration,
-    /// What a step that began in the last period has taken of this one, at most.
-    carried_over: Duration,
+    /// How much of this period's capacity was gone at the last reading of the clock and of the collector's CPU time.
+    drained: Duration,
+    reading: (Instant, Duration),
     last_step_end: Instant,
 }
 
+fn read_clocks() -> (Instant, Duration) {
+    (platform().now(), platform().cpu_time(current_task()))
+}
+
 impl PollingServer {
-    /// `None` under any other schedule.
+    /// `None` under any other schedule. The caller is the collector's thread.
     pub fn new(options: &CollectorOptions, start: Instant) -> Option<PollingServer> {
         Some(PollingServer {
             priority: options.priority,
             period: options.period?,
             capacity: options.capacity?,
             next_period: start,
-            first_run: (start, Duration::ZERO),
-            interference: Duration::ZERO,
-            carried_over: Duration::ZERO,
+            drained: Duration::ZERO,
+            reading: read_clocks(),
             last_step_end: Instant::default(),
         })
     }
 
-    pub fn next_period(&self) -> Instant {
-        self.next_period
-    }
-
     pub fn note_step(&mut self) {
         self.last_step_end = platform().now();
+    }
+
+    fn count_own_time(&mut self) {
+        let before = std::mem::replace(&mut self.reading, read_clocks());
+        self.drained += self.reading.1.saturating_sub(before.1);
     }
 
     fn urgent_cpu_time(&self, vm: &Vm) -> Duration {
@@ -54,21 +55,30 @@ impl PollingServer {
         urgent.map(|thread| thread.cpu_time(thread.handle())).sum()
     }
 
+    /// Drains the capacity while `rest` sleeps, which is given the time of the next refill.
+    pub fn without_work(&mut self, vm: &Vm, rest: impl FnOnce(Instant)) {
+        let urgent_before = self.urgent_cpu_time(vm);
+        self.count_own_time();
+        rest(self.next_period);
+        let interference = self.urgent_cpu_time(vm).saturating_sub(urgent_before);
+        let before = std::mem::replace(&mut self.reading, read_clocks());
+        self.drained += self.reading.0.since(before.0).saturating_sub(interference);
+    }
+
     /// The next refill, if the capacity that is left would not do for another step.
-    pub fn exhausted_until(&mut self, vm: &Vm) -> Option<Instant> {
+    pub fn exhausted_until(&mut self) -> Option<Instant> {
         let now = platform().now();
         if now >= self.next_period {
             let into_period = now.since(self.next_period).as_nanos() % self.period.as_nanos();
             let start = Instant(now.0 - into_period as i64);
             self.next_period = start + self.period;
-            self.first_run = (now, self.urgent_cpu_time(vm));
-            self.interference = Duration::ZERO;
-            self.carried_over = self.last_step_end.since(start).min(LONGEST_STEP);
+            // A step that began in the last period may have taken some of this one.
+            (self.drained, self.reading) = (self.last_step_end.since(start).min(LONGEST_STEP), read_clocks());
         }
-        let needed = self.carried_over + now.since(self.first_run.0) + LONGEST_STEP;
-        if needed > self.capacity + self.interference {
-            self.interference = self.urgent_cpu_time(vm).saturating_sub(self.first_run.1);
+        // The clock is cheaper to read than the CPU time, and runs at least as fast.
+        if self.drained + now.since(self.reading.0) + LONGEST_STEP > self.capacity {
+            self.count_own_time();
         }
-        (needed > self.capacity + self.interference).then_some(self.next_period)
+        (self.drained + LONGEST_STEP > self.capacity).then_some(self.next_period)
     }
 }

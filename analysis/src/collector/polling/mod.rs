@@ -42,6 +42,7 @@ struct Problem<'a> {
     tasks: &'a [Task],
     contenders: Contenders,
     cost: Time,
+    longest_step: Time,
     tick: Time,
     live: Option<Bytes>,
 }
@@ -55,8 +56,9 @@ pub fn analyse(
 ) -> (Outcome, Vec<Response>) {
     let problem = Problem {
         tasks: &set.tasks,
-        contenders: Contenders::new(set, Time::ZERO),
+        contenders: Contenders::new(set, collector.longest_step),
         cost: collector.cost,
+        longest_step: collector.longest_step,
         tick: collector.tick.unwrap_or(Time::NANOSECOND),
         live,
     };
@@ -80,7 +82,7 @@ pub fn analyse(
         problem.cycle_time(server, &mut Budget::new(STEP_LIMIT)).map_or_else(
             |_| {
                 Response::coarse(Some(
-                    server.period * problem.cost.div_ceil(server.capacity) + server_response,
+                    server.period * problem.cost_under(server).div_ceil(server.capacity) + server_response,
                 ))
             },
             Response::Tight,
@@ -110,14 +112,21 @@ impl Problem<'_> {
         self.contenders.collector(server.priority, server.period, server.capacity)
     }
 
+    /// The capacity that a cycle uses up. In each period that it touches, what is too little for a step is lost.
+    fn cost_under(&self, server: Server) -> Time {
+        let periods = self.cost.div_ceil(server.capacity - self.longest_step) + 1;
+        self.tick * (self.cost + self.longest_step * periods).div_ceil(self.tick)
+    }
+
     /// Theorem 4.11. The server must meet its own deadline.
     ///
     /// The theorem takes a maximum over every tick of capacity. Between two steps of the latest supply its
     /// term cannot grow, so it is enough to look at the steps, however fine the tick.
     fn cycle_time(&self, server: Server, budget: &mut Budget) -> Result<Time, Exhausted> {
         let Server { period, capacity, .. } = server;
-        let periods = self.cost.div_ceil(capacity);
-        let last_part = self.cost - capacity * (periods - 1);
+        let cost = self.cost_under(server);
+        let periods = cost.div_ceil(capacity);
+        let last_part = cost - capacity * (periods - 1);
         let mut endings = supply::latest_steps(self, server, self.tick, last_part, budget)?;
         endings.extend(supply::latest_steps(self, server, last_part + self.tick, capacity, budget)?);
         // A cycle that ends `used` into a period's capacity arrived when this much of one was gone.

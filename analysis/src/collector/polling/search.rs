@@ -7,6 +7,7 @@ use std::cmp::Reverse;
 
 use super::{Plan, Problem, Server};
 use crate::budget::{Budget, Exhausted};
+use crate::collector::LEAST_CAPACITY_IN_VM;
 use crate::model::PollingCollector;
 use crate::timing::{Response, fixed_priority};
 use crate::units::{Bytes, Priority, Time};
@@ -64,6 +65,10 @@ impl Search<'_> {
     fn consider(&mut self, server: Server) -> Result<(), Exhausted> {
         let problem = self.problem;
         self.budget.spend(STEPS_PER_SERVER + problem.tasks.len())?;
+        let is_free = self.given.tick.is_none() && self.given.capacity.is_none();
+        if server.capacity <= problem.longest_step || is_free && server.capacity < LEAST_CAPACITY_IN_VM {
+            return Ok(());
+        }
         // No worst case is shorter than the average, at the server's share of the processor.
         let least_cycle = problem.cost.scale(server.period, server.capacity);
         let at_best = problem.plan(server, Response::Tight(least_cycle));

@@ -17,7 +17,7 @@ const SMALLEST_BUFFER: u32 = 512;
 pub enum Claim {
     /// Enough for all of from-space.
     Safe,
-    /// Enough for as much as survived last time, or for `--max-live`. The analysis counts on this.
+    /// Enough for `--max-live`, or else for as much as survived last time. The analysis counts on this.
     Bold,
 }
 

@@ -135,7 +135,13 @@ impl<'a> Cycle<'a> {
         let (heap, from, findings) = (self.heap, self.heap.current_space(), &self.heap.findings);
         heap.current.fetch_xor(1, Relaxed);
         begin_twinning(from.start());
-        let expected = findings.last_survivors.load(Relaxed).max(heap.max_live);
+        // A space that has had to borrow leaves the next one no room for bold claims, which keeps borrowing bounded.
+        let has_borrowed = from.used() > from.size();
+        let expected = if has_borrowed {
+            from.used()
+        } else {
+            heap.max_live.unwrap_or(findings.last_survivors.load(Relaxed))
+        };
         findings.condemned.store(from.used(), Relaxed);
         findings.expected.store(expected.min(from.used()), Relaxed);
         findings.peak.fetch_max(from.used(), Relaxed);

@@ -80,7 +80,7 @@ pub struct Semispaces {
     findings: Findings,
     /// How much a thread takes at a time, or 0.
     buffer_bytes: u32,
-    max_live: u32,
+    max_live: Option<u32>,
     stress: bool,
     pub pacer: Pacer,
     pub limit: NonCriticalLimit,
@@ -101,7 +101,7 @@ impl Semispaces {
             prepared_scopes_end: AtomicU32::new(SCOPES_START.bits()),
             findings: Findings::default(),
             buffer_bytes: allocate::buffer_bytes(size, &options.collector),
-            max_live: options.collector.max_live.map_or(0, |size| size.0 as u32),
+            max_live: options.collector.max_live.map(|size| size.0 as u32),
             stress: options.collector.stress,
             pacer: Pacer::new(&options.collector),
             limit: NonCriticalLimit::new(Bytes(capacity.into()), &options.collector),
