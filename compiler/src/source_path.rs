@@ -43,6 +43,8 @@ pub struct SourcePath {
     listings: RefCell<FxHashMap<PathBuf, Rc<Listing>>>,
     /// The packages that the files in `folders` declare. Finding them parses every one.
     nearby_packages: OnceCell<FxHashSet<String>>,
+    /// The files in `folders`, by their names without extension.
+    nearby_files: OnceCell<FxHashMap<String, Vec<PathBuf>>>,
     declarers: RefCell<FxHashMap<String, Declarers>>,
 }
 
@@ -82,6 +84,7 @@ impl SourcePath {
             parsed: RefCell::default(),
             listings: RefCell::default(),
             nearby_packages: OnceCell::new(),
+            nearby_files: OnceCell::new(),
             declarers: RefCell::default(),
         }
     }
@@ -144,7 +147,16 @@ impl SourcePath {
 
     /// The files named after the class, beside the files that were named.
     pub fn files_nearby(&self, class: &str) -> Vec<PathBuf> {
-        self.folders.iter().filter_map(|folder| self.listing(folder).get(class).cloned()).collect()
+        let index = || {
+            let mut files: FxHashMap<String, Vec<PathBuf>> = FxHashMap::default();
+            for folder in &self.folders {
+                for (name, file) in self.listing(folder).iter() {
+                    files.entry(name.clone()).or_default().push(file.clone());
+                }
+            }
+            files
+        };
+        self.nearby_files.get_or_init(index).get(class).cloned().unwrap_or_default()
     }
 
     /// The file that declares the class, if only one in the folders of the package or of the named files does.

@@ -40,7 +40,7 @@ fn give_object(caller: &Thread, thread: &Thread, object: ObjectRef) -> i64 {
 
 fn create(
     caller: &Thread,
-    object: ObjectRef,
+    mut object: ObjectRef,
     name: ObjectRef,
     level: i32,
     flags: i32,
@@ -53,6 +53,8 @@ fn create(
         stack: (stack > 0).then_some(Bytes(stack as u64)),
         entry: Upcall::ThreadMain,
     };
+    // Locking memory takes milliseconds, and has to be over before the library fixes the first release.
+    caller.holding(&mut object, || caller.blocking(|| caller.vm.expect_priority(blueprint.priority)));
     let thread = Thread::create(caller.vm, blueprint);
     let thread = thread
         .ok_or_else(|| caller.out_of_memory(format_args!("unable to create a thread: too many are alive")))?;

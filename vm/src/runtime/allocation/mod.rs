@@ -67,7 +67,8 @@ impl Thread {
             }
             None if self.criticality.get() != Criticality::Critical => Err(self.deny(request)),
             None if is_allowed => {
-                Err(self.out_of_memory(format_args!("{} is full", self.vm.describe_area(area))))
+                let (name, bytes) = (self.vm.describe_area(area), request.bytes);
+                Err(self.out_of_memory(format_args!("{name} has no room for {bytes} more bytes")))
             }
             None => Err(self.out_of_memory(format_args!(
                 "the thread's limit in {} is used up",
@@ -88,7 +89,10 @@ impl Thread {
         if !self.vm.options.collector.stress {
             self.mutator.reopen();
         }
-        object.ok_or_else(|| self.out_of_memory(format_args!("Java heap space")))
+        object.ok_or_else(|| {
+            let (size, bytes) = (self.vm.memory.heap.size().0, request.bytes);
+            self.out_of_memory(format_args!("Java heap space: {size} bytes have no room for {bytes} more"))
+        })
     }
 
     /// True at each of a thread's first allocations under stress, and then ever more rarely so that programs end.
