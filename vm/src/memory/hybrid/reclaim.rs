@@ -19,6 +19,8 @@ const WORK_LIST: usize = 4096;
 const POISON: u8 = 0xDB;
 /// The virtual time for looking at one object or reference.
 pub(super) const STEP_COST: Duration = Duration::from_nanos(40);
+/// Under stress the collector is so much faster in virtual time: it leaves schedules alone, yet can still be preempted.
+const STRESS_SPEED: u32 = 256;
 
 pub(super) struct Reclaimer<'a> {
     pub memory: &'a Memory,
@@ -222,7 +224,8 @@ impl<'a> Reclaimer<'a> {
         totals.freed_by_counting.store(totals.freed_by_counting.load(Relaxed) + counted, Relaxed);
         totals.freed_by_tracing.store(totals.freed_by_tracing.load(Relaxed) + traced, Relaxed);
         self.work += u64::from(self.steps);
-        platform().charge(STEP_COST * std::mem::take(&mut self.steps));
+        let speed = if self.heap.stress { STRESS_SPEED } else { 1 };
+        platform().charge(STEP_COST * std::mem::take(&mut self.steps) / speed);
         self.heap.pacer.note_progress(self.heap);
     }
 
