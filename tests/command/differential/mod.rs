@@ -14,13 +14,24 @@ use std::process::{Child, Stdio};
 
 use crate::support::jdk::Jdk;
 use crate::support::process;
-use crate::{Folder, seeds, skip};
+use crate::{COLLECTORS, Folder, seeds, skip};
 
 /// The seeds of one batch are all with scopes or all without, since one scope changes how a whole program is compiled.
 const BATCH: u64 = 50;
 
-/// The first is the standard for programs that HotSpot cannot run. The heap is small so that it is collected.
-const CONFIGURATIONS: [&str; 3] = ["-O0", "--heap 1M", "--heap 1M --gc-stress"];
+/// The runs of a batch. The first is the standard for programs that HotSpot cannot run.
+///
+/// A long test affords two: one with `-O0`, one with each collector and one under stress, paired anew for each batch.
+fn configurations(batch: u64, is_long: bool) -> Vec<String> {
+    let pairing = fastrand::Rng::with_seed(batch).usize(..4);
+    let chosen = (0..8).filter(|&number| !is_long || number == pairing || number == 7 - pairing);
+    let words = |number: usize| {
+        let (level, stress) = (["-O0", ""][number / 4], ["", "--gc-stress"][number / 2 % 2]);
+        // The heap is small so that it is collected.
+        format!("--heap 1M {level} {stress} {}", COLLECTORS[number % 2])
+    };
+    chosen.map(words).collect()
+}
 
 fn has_scopes(seed: u64) -> bool {
     seed / BATCH % 4 == 1
@@ -59,11 +70,16 @@ impl HotSpot {
 }
 
 /// Says how the runs of a batch differ, if they do.
-fn compare(seeds: Range<u64>, folder: &Folder, hotspot: Option<&mut HotSpot>) -> Result<(), String> {
+fn compare(
+    seeds: Range<u64>,
+    is_long: bool,
+    folder: &Folder,
+    hotspot: Option<&mut HotSpot>,
+) -> Result<(), String> {
     folder.write("Main.java", source(seeds.clone()));
     let mut standard = hotspot.map(|hotspot| ("HotSpot".to_owned(), hotspot.run(folder.path())));
-    let has_javac_classes = standard.is_some();
-    for (number, options) in (seeds.start / BATCH..).zip(CONFIGURATIONS) {
+    let (batch, has_javac_classes) = (seeds.start / BATCH, standard.is_some());
+    for (number, options) in (batch..).zip(configurations(batch, is_long)) {
         let program = if has_javac_classes && number % 3 == 2 { "-cp classes Main" } else { "Main.java" };
         let words = format!("{options} {program}");
         let outcome = process::run(&mut folder.command(&words), "")?;
@@ -83,7 +99,7 @@ fn compare(seeds: Range<u64>, folder: &Folder, hotspot: Option<&mut HotSpot>) ->
 
 #[test]
 fn generated_programs_agree() {
-    let seeds = seeds(BATCH - 25..BATCH + 10);
+    let seeds = seeds(BATCH - 15..BATCH + 5);
     let mut hotspot = Jdk::find().map(|jdk| HotSpot::start(&jdk));
     if hotspot.is_none() {
         skip("the comparison of generated programs with HotSpot: no JDK 17 or newer is installed");
@@ -93,7 +109,7 @@ fn generated_programs_agree() {
         let (part, folder) =
             (seeds.start.max(batch * BATCH)..seeds.end.min((batch + 1) * BATCH), Folder::new());
         let judge = hotspot.as_mut().filter(|_| !has_scopes(part.start));
-        match compare(part.clone(), &folder, judge) {
+        match compare(part.clone(), seeds.end - seeds.start > BATCH, &folder, judge) {
             Ok(()) => println!("the programs {part:?} agree"),
             Err(problem) => {
                 println!("the programs {part:?}, kept in {}: {problem}", folder.keep().display());
