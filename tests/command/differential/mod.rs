@@ -4,6 +4,7 @@
 
 mod expressions;
 mod generator;
+mod kernels;
 mod statements;
 mod types;
 

@@ -36,7 +36,8 @@ impl Generator {
                     self.block("else", depth);
                 }
             }
-            18..25 if self.can_afford(4 * MOST_TRIPS) => self.repetition(depth),
+            18 | 19 if self.can_afford(super::kernels::LONGEST) => self.kernel(),
+            20..25 if self.can_afford(4 * MOST_TRIPS) => self.repetition(depth),
             25..27 => self.guarded(depth),
             27 => self.switch(depth),
             28 => {
