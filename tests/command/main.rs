@@ -21,7 +21,10 @@ mod task_sets;
 use std::io::Write;
 
 use folder::Folder;
-use support::{COLLECTORS, seeds};
+use support::seeds;
+
+/// The options that choose each collector.
+const COLLECTORS: [&str; 2] = ["", "--gc copying"];
 
 /// Says that a check cannot run here. The test harness would hide `eprintln`.
 fn skip(what: &str) {

@@ -139,3 +139,29 @@ fn java_compiles_and_the_error_shown_is_real() {
     let error = blocks.iter().find(|block| block.text.contains("printLn")).unwrap();
     Folder::with_main("        System.out.printLn(\"hello\");").rtvm("Main.rtj").ends(1, &[&error.text]);
 }
+
+#[test]
+fn links_and_paths_lead_to_files() {
+    let mut missing = Vec::new();
+    for (page, text) in pages() {
+        let links = text.split("](").skip(1).filter_map(|rest| rest.split([')', '#']).next());
+        let links = links.filter(|link| !link.contains("://")).map(|link| page.parent().unwrap().join(link));
+        let is_path = |code: &&str| {
+            let folders = [
+                "analysis/",
+                "bench/",
+                "compiler/",
+                "docs/",
+                "examples/",
+                "stdlib/",
+                "tests/",
+                "verifier/",
+                "vm/",
+            ];
+            folders.iter().any(|folder| code.starts_with(folder)) && !code.contains([' ', '<', '*', '{'])
+        };
+        let paths = text.split('`').filter(is_path).map(PathBuf::from);
+        missing.extend(links.chain(paths).filter(|path| !path.exists()).map(|path| (page.clone(), path)));
+    }
+    assert_eq!(missing, []);
+}

@@ -8,7 +8,8 @@ use libtest_mimic::Trial;
 use crate::check;
 use crate::program::{Expectation, Program};
 use crate::support::process::rtvm_binary;
-use crate::support::{COLLECTORS, seeds};
+use crate::support::seeds;
+use crate::variant::Variant;
 
 /// The starts of the names of programs whose threads share data, and whose output holds for any interleaving.
 const CONCURRENT: [&str; 5] = [
@@ -25,14 +26,18 @@ pub fn trials(mut programs: Vec<(String, Arc<Program>)>) -> impl Iterator<Item =
     let count = programs.len() as u64;
     seeds(0..count).map(move |seed| {
         let (name, program) = programs[(seed % count) as usize].clone();
-        let collector = COLLECTORS[((seed / count + seed % count) % 2) as usize];
+        let may_copy = !program.header.skipped.iter().any(|(variant, _)| *variant == Variant::Copying);
+        let copies = may_copy && (seed / count + seed % count) % 2 == 1;
+        let variant = if copies { Variant::Copying } else { Variant::Default };
         Trial::test(format!("{name}::seed-{seed}"), move || {
             let Expectation::Output(expected) = program.expected()? else {
                 return Err("it does not run".into());
             };
             let mut command = Command::new(rtvm_binary());
-            command.args(format!("--simulate --seed {seed} {collector}").split_whitespace());
-            command.args(program.header.options.iter().filter(|option| *option != "--simulate"));
+            command.args(["--simulate", "--seed", &seed.to_string()]);
+            command.args(
+                variant.options_with(&program.header.options).iter().filter(|option| *option != "--simulate"),
+            );
             let outcome = check::execute(&program, command.arg(&program.main_file))?;
             Ok(check::compare(&program, expected, &outcome)?)
         })

@@ -5,9 +5,6 @@ pub mod process;
 
 use std::ops::Range;
 
-/// The options that choose each collector.
-pub const COLLECTORS: [&str; 2] = ["", "--gc copying"];
-
 /// The range in `RTVM_TEST_SEEDS`, such as `0..1000`, or else the usual one.
 pub fn seeds(usual: Range<u64>) -> Range<u64> {
     let Ok(text) = std::env::var("RTVM_TEST_SEEDS") else { return usual };

@@ -19,8 +19,8 @@ fn numbers(text: &str) -> Vec<u64> {
 #[test]
 fn each_allocation_fails_in_turn() {
     let folder = programs();
-    {
-        let words = "Failures.rtj scopes";
+    let in_heap = COLLECTORS.map(|collector| format!("{collector} --gc-stress Failures.rtj heap"));
+    for words in in_heap.into_iter().chain(["Failures.rtj scopes".to_owned()]) {
         let output = folder.rtvm(&format!("--simulate --heap 1M {words}")).ends(0, &[]).stdout.clone();
         println!("{words}: failures in {output}");
         assert!(numbers(&output).iter().min() > Some(&200), "{output}");

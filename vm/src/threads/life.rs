@@ -19,6 +19,9 @@ const STACK_RESERVE: usize = 192 << 10;
 /// The top of the stack, which the C library and the thread's start use.
 const STACK_TOP: usize = 32 << 10;
 
+/// Under stress, a thread that has this name and a number is refused its heap allocation of that number.
+const FAILING_NAME: &str = "rtvm-fail-";
+
 /// What a new thread is to be.
 pub struct Blueprint {
     pub name: String,
@@ -49,6 +52,8 @@ impl Thread {
         thread.criticality.set(Default::default());
         thread.budgets.set(Default::default());
         thread.spacing.set(Default::default());
+        let failing = blueprint.name.strip_prefix(FAILING_NAME).filter(|_| vm.options.collector.stress);
+        thread.failing_allocation.set(failing.and_then(|number| number.parse().ok()).unwrap_or(0));
         thread.life.with(|life| life.blueprint = Some(blueprint));
         thread.generation.fetch_add(1, SeqCst);
         Some(thread)

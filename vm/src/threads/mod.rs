@@ -68,6 +68,8 @@ pub struct Thread {
     /// The thread's place in the record of the run.
     pub number: AtomicU32,
     pub slow_allocations: Owned<u64>,
+    /// Under stress: the number, from here on, of the one allocation in the heap that is to fail.
+    pub failing_allocation: Owned<u32>,
 
     /// Held while the thread may touch objects.
     run_lock: Lock,

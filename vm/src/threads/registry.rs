@@ -67,6 +67,7 @@ impl Thread {
             account: Locked::default(),
             number: Default::default(),
             slow_allocations: Owned::default(),
+            failing_allocation: Owned::default(),
             run_lock: Lock::default(),
             runs: Owned::default(),
             attached: Default::default(),

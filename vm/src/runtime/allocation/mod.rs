@@ -82,6 +82,9 @@ impl Thread {
     }
 
     fn allocate_in_heap(&self, request: Request) -> Result<ObjectRef, Thrown> {
+        if self.failing_allocation.replace(self.failing_allocation.get().saturating_sub(1)) == 1 {
+            return Err(self.out_of_memory(format_args!("the failure that the thread's name asks for")));
+        }
         let object = match &self.vm.memory.heap {
             Heap::Hybrid(heap) => self.allocate_blocks(heap, request),
             Heap::Copying(heap) => self.allocate_in_space(heap, request),
