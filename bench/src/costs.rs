@@ -176,18 +176,22 @@ impl Fit {
     }
 }
 
+/// The two costs depend on the program's data, so each comes as a formula and as an example.
 fn hybrid_task_file(cycle: &Fit, reclaiming: &Fit) -> String {
-    let line = |key: &str, fit: &Fit, data: &str| {
-        let [fixed, byte, object, reference] = fit.bounds();
-        let block = byte * BLOCK_BYTES;
+    let lines = |key: &str, fit: &Fit, data: &str| {
+        let costs @ [fixed, byte, object, reference] = fit.bounds();
+        let (block, objects) = (byte * BLOCK_BYTES, MIB as f64 / BLOCK_BYTES);
+        let example = dot(&costs, &[1.0, MIB as f64, objects, 2.0 * objects]) / 1e3;
         format!(
-            "# {key} = {fixed:.0}ns + {block:.2}ns × blocks + {object:.2}ns × objects + {reference:.2}ns × references, {data}\n"
+            "# {fixed:.0}ns + {block:.2}ns × blocks + {object:.2}ns × objects + {reference:.2}ns × references {data}\n\
+             {key} = \"{}us\" # for 1M of one-block objects with two references each\n",
+            example.ceil()
         )
     };
-    let tracing = line("tracing_cost", cycle, "that are live");
+    let tracing = lines("tracing_cost", cycle, "that are live");
     format!(
         "[collector]\nkind = \"hybrid\"\n{tracing}{}",
-        line("reclaiming_cost", reclaiming, "that die in a period")
+        lines("reclaiming_cost", reclaiming, "that die in a period")
     )
 }
 

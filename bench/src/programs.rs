@@ -20,7 +20,8 @@ const SOURCES: &[(&str, &str)] = sources! {
     "latency": "Control.rtj" "Forest.rtj" "PlainControl.rtj" "RealtimeControl.rtj";
     "startup": "Hello.java" "Report.java";
     "throughput": "Boxes.rtj" "Codecs.rtj" "Collisions.rtj" "Dispatch.rtj" "Filters.rtj" "Fourier.rtj"
-        "Matrices.rtj" "Monitors.rtj" "Orbits.rtj" "Splay.rtj" "Text.rtj" "Trees.rtj" "Workload.rtj";
+        "Matrices.rtj" "Monitors.rtj" "Orbits.rtj" "Splay.rtj" "Text.rtj" "Threaded.rtj" "Trees.rtj"
+        "Workload.rtj";
 };
 
 pub fn unpack(root: &Path) -> io::Result<()> {

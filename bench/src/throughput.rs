@@ -30,6 +30,7 @@ pub struct Throughput {
     programs: Vec<Program>,
     geometric_mean: Option<f64>,
     numeric_geometric_mean: Option<f64>,
+    threaded_geometric_mean: Option<f64>,
 }
 
 #[derive(Serialize)]
@@ -41,6 +42,9 @@ struct Program {
     rtvm_ns: Option<f64>,
     java_ns: Option<f64>,
     ratio: Option<f64>,
+    /// In a program that has a second thread, and all the other workloads.
+    threaded_ns: Option<f64>,
+    threaded_ratio: Option<f64>,
 }
 
 pub fn run(session: &Session) -> Result<Throughput> {
@@ -51,22 +55,33 @@ pub fn run(session: &Session) -> Result<Throughput> {
         session.progress(index, chosen.len(), name);
         programs.push(measure(session, name, numeric)?);
     }
-    let mean = |all: bool| {
-        geometric_mean(programs.iter().filter(|one| all || one.numeric).filter_map(|one| one.ratio))
-    };
-    Ok(Throughput { geometric_mean: mean(true), numeric_geometric_mean: mean(false), programs })
+    let mean = |ratio: fn(&Program) -> Option<f64>| geometric_mean(programs.iter().filter_map(ratio));
+    Ok(Throughput {
+        geometric_mean: mean(|one| one.ratio),
+        numeric_geometric_mean: mean(|one| one.ratio.filter(|_| one.numeric)),
+        threaded_geometric_mean: mean(|one| one.threaded_ratio),
+        programs,
+    })
 }
 
 fn measure(session: &Session, name: &'static str, numeric: bool) -> Result<Program> {
     let (runs, warm_up_millis, rounds) = session.effort((3, 1000, 7), (1, 0, 1));
-    let (mut times, mut first) = ([Vec::new(), Vec::new()], None);
+    let (mut times, mut first) = ([const { Vec::new() }; 3], None);
     for _ in 0..runs {
-        let vms =
-            [("rtvm", Some(session.rtvm())), ("java", session.java.as_ref().map(|java| java.command()))];
+        let class = format!("throughput.{name}");
+        let launch =
+            |vm, class: &str, warm_up_millis| session.launch(vm, None, class, &[warm_up_millis, rounds]);
+        // rtvm has no code to warm up, only a heap to grow.
+        let mut threaded = launch(session.rtvm(), "throughput.Threaded", warm_up_millis / 4);
+        threaded.arg(name);
+        let vms = [
+            ("rtvm", Some(launch(session.rtvm(), &class, warm_up_millis / 4))),
+            ("java", session.java.as_ref().map(|java| launch(java.command(), &class, warm_up_millis))),
+            ("rtvm with threads", Some(threaded)),
+        ];
         for ((vm, command), times) in vms.into_iter().zip(&mut times) {
-            let Some(command) = command else { continue };
-            let class = format!("throughput.{name}");
-            let output = process::run(&mut session.launch(command, None, &class, &[warm_up_millis, rounds]))?;
+            let Some(mut command) = command else { continue };
+            let output = process::run(&mut command)?;
             for (time, checksum) in output.pairs::<f64, i64>("round")? {
                 let expected = *first.get_or_insert(checksum);
                 if checksum != expected {
@@ -78,24 +93,29 @@ fn measure(session: &Session, name: &'static str, numeric: bool) -> Result<Progr
             }
         }
     }
-    let [rtvm_ns, java_ns] = times.map(|times| median(&times));
-    let ratio = rtvm_ns.zip(java_ns).map(|(rtvm, java)| rtvm / java);
-    Ok(Program { name, numeric, checksum: first.unwrap_or_default().to_string(), rtvm_ns, java_ns, ratio })
+    let [rtvm_ns, java_ns, threaded_ns] = times.map(|times| median(&times));
+    let [ratio, threaded_ratio] = [rtvm_ns, threaded_ns].map(|ours| Some(ours? / java_ns?));
+    let checksum = first.unwrap_or_default().to_string();
+    Ok(Program { name, numeric, checksum, rtvm_ns, java_ns, ratio, threaded_ns, threaded_ratio })
 }
 
 impl fmt::Display for Throughput {
     fn fmt(&self, out: &mut fmt::Formatter<'_>) -> fmt::Result {
-        let mut table = Table::new(&["median round", "rtvm", "HotSpot", "ratio"]);
-        for program in &self.programs {
-            let [rtvm, java] = [program.rtvm_ns, program.java_ns].map(|median| optional(median, time));
-            let name = format!("{}{}", program.name, if program.numeric { " (numeric)" } else { "" });
-            table.row(&name, [rtvm, java, optional(program.ratio, ratio)]);
+        let mut table = Table::new(&["median round", "HotSpot", "rtvm", "ratio", "with threads", "ratio"]);
+        for one in &self.programs {
+            let [java, rtvm, threaded] =
+                [one.java_ns, one.rtvm_ns, one.threaded_ns].map(|median| optional(median, time));
+            let name = format!("{}{}", one.name, if one.numeric { " (numeric)" } else { "" });
+            table.row(
+                &name,
+                [java, rtvm, optional(one.ratio, ratio), threaded, optional(one.threaded_ratio, ratio)],
+            );
         }
-        for (name, mean) in
-            [("geometric mean", self.geometric_mean), ("of the numeric", self.numeric_geometric_mean)]
-        {
-            table.row(name, [String::new(), String::new(), optional(mean, ratio)]);
-        }
+        let [all, numeric, threaded] =
+            [self.geometric_mean, self.numeric_geometric_mean, self.threaded_geometric_mean]
+                .map(|mean| optional(mean, ratio));
+        table.row("geometric mean", [String::new(), String::new(), all, String::new(), threaded]);
+        table.row("of the numeric", [String::new(), String::new(), numeric]);
         writeln!(out, "{table}\nAll rounds of a program gave the same checksum.")
     }
 }

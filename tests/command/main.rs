@@ -1,6 +1,7 @@
 //! Tests of the `rtvm` command as a whole. `docs/testing.md` says how to make the seeded ones long.
 
 mod bad_input;
+mod bench;
 mod class_files;
 mod differential;
 mod endings;
@@ -14,6 +15,7 @@ mod mutants;
 mod outside;
 mod porting;
 mod rights;
+mod snapshots;
 #[path = "../support/mod.rs"]
 mod support;
 mod task_sets;

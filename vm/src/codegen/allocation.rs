@@ -93,15 +93,28 @@ impl Lowering<'_> {
         if moves && !slot.is_volatile {
             return self.store_moving_reference(holder, slot, stored);
         }
+        let may_be_in_heap = self.graph.as_constant(holder).is_none();
         let (holder, value) = (self.value(holder), self.value(stored));
+        let is_warm = self.is_hot && !self.is_cold();
+        if self.vm.linked.features.solitary && freshness == Freshness::Shared && is_warm && may_be_in_heap {
+            return self.store_alone(holder, slot, stored);
+        }
         if moves || freshness == Freshness::Shared {
             let barrier = if slot.is_volatile {
                 slow_paths::store_volatile as *const ()
             } else {
                 slow_paths::store as *const ()
             };
+            let done = self.new_block(false);
+            // Trees often store the child that is there already, which needs no atomic operation.
+            if is_warm && !slot.is_volatile {
+                let old = self.builder.ins().uload32(TRUSTED, slot.base, slot.offset);
+                let is_same = self.builder.ins().icmp(IntCC::Equal, old, value);
+                self.leave_if(is_same, done, &[]);
+            }
             let args = [self.thread(), holder, self.slot_address(slot), value];
             self.call_rust(barrier as usize, &args, None);
+            self.join(done);
             return;
         }
         if self.graph.as_constant(stored).is_none() {
@@ -124,6 +137,8 @@ impl Lowering<'_> {
         let one = self.builder.ins().iconst(I16, 1);
         if is_first {
             self.builder.ins().store(TRUSTED, one, value, COUNT_OFFSET as i32);
+        } else if self.vm.linked.features.solitary {
+            self.raise_count(value);
         } else {
             let count = self.builder.ins().iadd_imm_u(value, i64::from(COUNT_OFFSET));
             let before = self.builder.ins().atomic_rmw(I16, TRUSTED, AtomicRmwOp::Add, count, one);

@@ -90,14 +90,24 @@ impl Lowering<'_> {
 
     /// Tells the VM where the thread is, before a call in which it may look at the frames.
     pub fn publish_site(&mut self) {
+        self.publish_site_number();
+        let frame = self.builder.ins().get_frame_pointer(I64);
+        self.store_own(thread_field!(exit_frame), frame);
+    }
+
+    /// The stub of slow paths finds the frame itself, which saves a register in loops.
+    fn publish_site_for_slow_path(&mut self) {
+        if self.is_hot { self.publish_site_number() } else { self.publish_site() }
+    }
+
+    fn publish_site_number(&mut self) {
         let site = code_map::exit_site(self.graph.method, self.site());
-        let (thread, frame) = (self.thread(), self.builder.ins().get_frame_pointer(I64));
+        let thread = self.thread();
         // In halves, since a constant of 64 bits may be given a register before the loop.
         for (place, half) in [(0, site as u32), (4, (site >> 32) as u32)] {
             let half = self.builder.ins().iconst(I32, i64::from(half));
             self.builder.ins().store(TRUSTED, half, thread, thread_field!(exit_site) + place);
         }
-        self.builder.ins().store(TRUSTED, frame, thread, thread_field!(exit_frame));
     }
 
     /// A copy by way of memory, so that a cold call does not choose the register for a value of the usual path.
@@ -226,7 +236,7 @@ impl Lowering<'_> {
 
     /// Calls a slow path that may block or throw, and goes on at `next` unless it has thrown.
     pub fn attempt_slow_path(&mut self, path: SlowPath, args: [clif::Value; 2], next: clif::Block) {
-        self.publish_site();
+        self.publish_site_for_slow_path();
         let result = self.call_slow_path(path, args[0], args[1]);
         let passed = (!self.builder.block_params(next).is_empty()).then_some(BlockArg::Value(result));
         let (raising, raising_args) = self.raising();
@@ -305,7 +315,7 @@ impl Lowering<'_> {
         let is_asked = self.builder.ins().icmp_imm_s(IntCC::SignedLessThan, limit, 0);
         let fails = self.or_out_of_fuel(is_asked);
         self.rarely(fails, |lowering, next| {
-            lowering.publish_site();
+            lowering.publish_site_for_slow_path();
             let unused = lowering.word(0);
             lowering.call_slow_path(slow_paths::poll, unused, unused);
             lowering.jump(next);

@@ -29,6 +29,19 @@ pub fn is_checked_access(graph: &Graph, check: Value, access: Value) -> bool {
         && graph[access].args[..2] == graph[check].args[..]
 }
 
+/// How many levels of an index are searched for constants.
+const SUM_DEPTH: u32 = 3;
+
+fn constant_part(graph: &Graph, value: Value, depth: u32) -> i32 {
+    let part = |side: usize| constant_part(graph, graph[value].args[side], depth - 1);
+    match graph[value].op {
+        Op::Constant(bits) => bits as i32,
+        Op::Binary(Binary::Add) if depth > 0 => part(0).wrapping_add(part(1)),
+        Op::Binary(Binary::Subtract) if depth > 0 => part(0).wrapping_sub(part(1)),
+        _ => 0,
+    }
+}
+
 fn integer_type(kind: Kind) -> clif::Type {
     clif::Type::int_with_byte_size(kind.size() as u16).expect("each kind is as wide as some integer")
 }
@@ -77,25 +90,24 @@ impl Lowering<'_> {
 
     /// An index that is within bounds, as 64 bits and a small constant. The passes of an unrolled loop share the first.
     fn split_index(&mut self, index: Value) -> (clif::Value, i32) {
-        let graph = self.graph;
-        let sum = |value: Value| match (graph[value].op, &graph[value].args[..]) {
-            (Op::Binary(Binary::Add), &[left, right]) => Some([left, right]),
-            _ => None,
-        };
         // An array's header takes 16 bytes of the 2 GB, so an index less such a constant cannot wrap round.
-        let split = |value: Value| {
-            let parts = sum(value).and_then(|[base, offset]| Some((base, graph.as_constant(offset)? as i32)));
-            parts.filter(|parts| (-8..256).contains(&parts.1)).unwrap_or((value, 0))
-        };
-        let (base, outer) = split(index);
-        let (base, further) = match sum(base).map(|terms| terms.map(split)) {
-            Some([(left, one), (right, other)]) if (one, other) != (0, 0) && outer + one + other >= -8 => {
-                let (left, right) = (self.value(left), self.value(right));
-                (self.builder.ins().iadd(left, right), outer + one + other)
+        let further =
+            Some(constant_part(self.graph, index, SUM_DEPTH)).filter(|part| (-8..256).contains(part));
+        let base = if further.is_some() { self.variable_part(index, SUM_DEPTH) } else { self.value(index) };
+        (self.builder.ins().sextend(I64, base), further.unwrap_or(0))
+    }
+
+    /// A sum without its [`constant_part`].
+    fn variable_part(&mut self, value: Value, depth: u32) -> clif::Value {
+        match self.graph[value].op {
+            _ if constant_part(self.graph, value, depth) == 0 => self.value(value),
+            Op::Binary(op) => {
+                let [left, right] =
+                    [0, 1].map(|side| self.variable_part(self.graph[value].args[side], depth - 1));
+                self.combine(op, left, right)
             }
-            _ => (self.value(base), outer),
-        };
-        (self.builder.ins().sextend(I64, base), further)
+            _ => self.builder.ins().iconst(I32, 0),
+        }
     }
 
     /// Handles an index past the direct length. The block that this returns takes the element's address less [`ELEMENTS`].

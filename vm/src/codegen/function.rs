@@ -3,19 +3,20 @@
 use super::roots::Roots;
 use super::tables::Tables;
 use crate::index::IndexVec;
-use crate::ir::{BlockId, ENTRY, Edge, ExitKind, Flow, Graph, Op, OriginId, Value};
+use crate::ir::{BlockId, ENTRY, Edge, ExitKind, Flow, Graph, Nesting, Op, OriginId, Value};
 use crate::link::{MethodId, Type};
 use crate::opt::Optimised;
 use crate::platform::simulated::{FUEL, NANOS_PER_OPERATION};
 use crate::runtime::Vm;
 use crate::runtime::code_map::Compiled;
+use cranelift_codegen::ir::condcodes::CondCode;
 use cranelift_codegen::ir::types::{F32, F64, I32, I64};
 use cranelift_codegen::ir::{
     self as clif, BlockArg, InstBuilder, MemFlagsData, StackSlotData, StackSlotKind, TrapCode,
 };
 use cranelift_codegen::isa::TargetFrontendConfig;
 use cranelift_frontend::{FunctionBuilder, FunctionBuilderContext, Switch};
-use rustc_hash::FxHashMap;
+use rustc_hash::{FxHashMap, FxHashSet};
 use smallvec::SmallVec;
 
 /// No access of compiled code can fault, since the checks come first.
@@ -63,6 +64,7 @@ pub struct Lowering<'a> {
     /// The results of comparisons before they are widened, which a branch can merge with.
     flags: FxHashMap<Value, clif::Value>,
     blocks: IndexVec<BlockId, Option<clif::Block>>,
+    nesting: Nesting,
     is_cold: bool,
     /// The objects that have been allocated since the collector could last run.
     pub unmoved: Vec<Value>,
@@ -84,6 +86,8 @@ pub fn lower(
     let (graph, is_hot) = (&optimised.graph, optimised.is_hot);
     let flow = Flow::new(graph);
     let handlers = graph.handlers(&flow.order);
+    let nesting = if is_hot { flow.nesting() } else { Nesting::none(&flow) };
+    let invariants = loop_invariants(graph, &flow, &nesting);
     let is_usual = |block: BlockId, op: Op| {
         !is_hot || !graph[block].cold && (op.is_call() || matches!(op, Op::Native(_)))
     };
@@ -108,6 +112,7 @@ pub fn lower(
         values: graph.insts.parallel(None),
         flags: FxHashMap::default(),
         blocks: graph.blocks.parallel(None),
+        nesting,
         is_cold: false,
         unmoved: Vec::new(),
         origin: OriginId(0),
@@ -136,6 +141,9 @@ pub fn lower(
                 Some(access) => lowering.access_element(access, true),
                 None => lowering.operation(value),
             }
+            if invariants.contains(&value) {
+                lowering.anchor(value);
+            }
             if vm.options.moves_objects() && graph[value].op.is_safepoint(vm) {
                 let is_new = matches!(graph[value].op, Op::New(_) | Op::NewArray(_));
                 lowering.unmoved = Vec::from_iter(is_new.then_some(value));
@@ -150,7 +158,30 @@ pub fn lower(
     lowering.lowered
 }
 
+/// The results of arithmetic that are computed before a loop and used in it.
+fn loop_invariants(graph: &Graph, flow: &Flow, nesting: &Nesting) -> FxHashSet<Value> {
+    let (mut homes, mut invariants) = (FxHashMap::default(), FxHashSet::default());
+    for &block in flow.order.iter().filter(|&&block| !graph[block].cold) {
+        let is_arithmetic =
+            |value: &Value| matches!(graph[*value].op, Op::Unary(_) | Op::Binary(_) | Op::Select);
+        homes.extend(graph[block].insts.iter().copied().filter(is_arithmetic).map(|value| (value, block)));
+        let is_from_before =
+            |used: &Value| homes.get(used).is_some_and(|&home| nesting.is_apart(block, home));
+        invariants.extend(graph.uses_in(&[block]).filter(is_from_before));
+    }
+    invariants
+}
+
 impl Lowering<'_> {
+    /// Cranelift computes a value where it is first used, and often fails to take it out of a loop again. A store
+    /// makes it compute the value here.
+    fn anchor(&mut self, value: Value) {
+        let slot =
+            self.builder.create_sized_stack_slot(StackSlotData::new(StackSlotKind::ExplicitSlot, 8, 3));
+        let value = self.value(value);
+        self.builder.ins().stack_store(I64, value, slot, 0);
+    }
+
     fn declare(&mut self, id: BlockId) {
         let block = self.builder.create_block();
         if self.graph[id].cold {
@@ -324,11 +355,7 @@ impl Lowering<'_> {
         self.handler = None;
         match (&exit.kind, exit.value) {
             (ExitKind::Jump | ExitKind::Try(_), _) => self.follow(&exit.edges[0]),
-            (ExitKind::Branch, Some(condition)) => {
-                let (condition, then, otherwise) =
-                    (self.condition(condition), self.edge(&exit.edges[0]), self.edge(&exit.edges[1]));
-                self.builder.ins().brif(condition, then.0, &then.1, otherwise.0, &otherwise.1);
-            }
+            (ExitKind::Branch, Some(condition)) => self.branch(block, condition, &exit.edges),
             (ExitKind::Switch(keys), Some(key)) => self.switch(key, keys, &exit.edges),
             (ExitKind::Return, result) => {
                 let result = result.map(|result| self.value(result));
@@ -339,6 +366,39 @@ impl Lowering<'_> {
                 self.jump(unwinding);
             }
             _ => drop(self.builder.ins().trap(UNREACHABLE)),
+        }
+    }
+
+    /// Cranelift puts the second target next, and the moves of an edge right after its branch. So the way out of a
+    /// loop comes first and gets a block for its moves, which keeps the loop in one piece.
+    fn branch(&mut self, block: BlockId, condition: Value, edges: &[Edge]) {
+        let leaves = [0, 1].map(|place| self.nesting.is_apart(block, edges[place].target));
+        let mut condition = self.condition(condition);
+        if leaves[0] == leaves[1] {
+            let (then, otherwise) = (self.edge(&edges[0]), self.edge(&edges[1]));
+            self.builder.ins().brif(condition, then.0, &then.1, otherwise.0, &otherwise.1);
+            return;
+        }
+        if leaves[1] {
+            condition = self.opposite(condition);
+        }
+        let (out, onward) = (&edges[usize::from(leaves[1])], self.edge(&edges[usize::from(leaves[0])]));
+        let detour = self.new_block(self.graph[out.target].cold);
+        self.builder.ins().brif(condition, detour, &[], onward.0, &onward.1);
+        self.builder.switch_to_block(detour);
+        self.follow(out);
+    }
+
+    fn opposite(&mut self, condition: clif::Value) -> clif::Value {
+        let dfg = &self.builder.func.dfg;
+        match dfg.value_def(condition).inst().map(|inst| dfg.insts[inst]) {
+            Some(clif::InstructionData::IntCompare { cond, args, .. }) => {
+                self.builder.ins().icmp(cond.complement(), args[0], args[1])
+            }
+            Some(clif::InstructionData::FloatCompare { cond, args, .. }) => {
+                self.builder.ins().fcmp(cond.complement(), args[0], args[1])
+            }
+            _ => self.is_zero(condition),
         }
     }
 

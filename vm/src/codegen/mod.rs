@@ -11,6 +11,7 @@ mod fields;
 mod function;
 mod install;
 mod roots;
+mod solitary;
 mod stubs;
 mod tables;
 mod twins;

@@ -62,6 +62,9 @@ pub fn slow_path_stub(config: TargetFrontendConfig) -> Function {
     stub(slow_path_signature(), config, |builder, _| {
         let (callee, thread) =
             (builder.import_signature(signature(C_CONVENTION, 3, 1)), builder.ins().get_pinned_reg(I64));
+        let own_frame = builder.ins().get_frame_pointer(I64);
+        let frame = builder.ins().load(I64, TRUSTED, own_frame, 0);
+        builder.ins().store(TRUSTED, frame, thread, thread_field!(exit_frame));
         let offset = builder.ins().sload32(TRUSTED, thread, thread_field!(operands));
         let [first, second] =
             [8, 16].map(|place| builder.ins().load(I64, TRUSTED, thread, thread_field!(operands) + place));

@@ -23,6 +23,25 @@ pub struct Loop {
     pub is_innermost: bool,
 }
 
+/// For each block, how many loops it is in, and the header of the innermost.
+pub struct Nesting(IndexVec<BlockId, (u32, BlockId)>);
+
+impl Nesting {
+    /// As if there were no loops.
+    pub fn none(flow: &Flow) -> Nesting {
+        Nesting(flow.position.parallel((0, ENTRY)))
+    }
+
+    pub fn depth(&self, block: BlockId) -> u32 {
+        self.0[block].0
+    }
+
+    /// Whether `inner` is in a loop that `other` is not in, and is nested at least as deep.
+    pub fn is_apart(&self, inner: BlockId, other: BlockId) -> bool {
+        self.depth(inner) >= self.depth(other) && self.0[inner] != self.0[other]
+    }
+}
+
 pub struct Dominators<'a> {
     flow: &'a Flow,
     pub parent: IndexVec<BlockId, BlockId>,
@@ -68,6 +87,18 @@ impl Flow {
         self.order
             .iter()
             .any(|&block| self.incoming[block].iter().any(|&(from, _)| self.is_backward(from, block)))
+    }
+
+    pub fn nesting(&self) -> Nesting {
+        let mut nesting = Nesting::none(self);
+        // A loop comes after those around it.
+        for found in if self.has_cycles() { self.dominators().loops() } else { Vec::new() } {
+            found
+                .blocks
+                .iter()
+                .for_each(|&block| nesting.0[block] = (nesting.0[block].0 + 1, found.blocks[0]));
+        }
+        nesting
     }
 
     /// By the iteration of Cooper, Harvey and Kennedy.

@@ -11,7 +11,7 @@ mod print;
 mod variables;
 
 pub use build::build;
-pub use flow::{EdgeId, Flow};
+pub use flow::{EdgeId, Flow, Nesting};
 pub use op::{Access, Check, ClassSet, Freshness, Op};
 
 use crate::index::{IndexVec, index_type};
@@ -276,6 +276,12 @@ impl Graph {
             _ => None,
         };
         blocks.iter().filter_map(handler).collect()
+    }
+
+    /// Whether each attempt that the blocks make is among them, which a copy of them needs.
+    pub fn hold_their_attempts(&self, blocks: &[BlockId]) -> bool {
+        let mut exits = blocks.iter().map(|&block| &self[block].exit);
+        exits.all(|exit| !matches!(exit.kind, ExitKind::Try(_)) || blocks.contains(&exit.edges[0].target))
     }
 
     /// Copies blocks of `source`, or else of this graph. `values` maps what is defined outside them, where that is to

@@ -1,54 +1,58 @@
 //! A graph as text, for `--print-ir`.
 
 use super::kernel::{Kernel, VECTOR_BYTES};
-use super::{Check, ClassSet, ExitKind, Flow, Graph, Op, Value};
+use super::{Block, Check, ClassSet, ExitKind, Flow, Graph, Op, Value};
 use crate::link::{ClassId, Type, World};
 use std::fmt::{self, Display};
 
 impl Graph {
+    /// Blocks and values are numbered in the order in which they are shown.
     pub fn display<'a>(&'a self, world: &'a World) -> impl Display + 'a {
+        let order = Flow::new(self).order;
+        let (mut blocks, mut values) = (self.blocks.parallel(0), self.insts.parallel(0));
+        (0..).zip(&order).for_each(|(number, &block)| blocks[block] = number);
+        let defined = order.iter().flat_map(|&block| self[block].params.iter().chain(&self[block].insts));
+        let results = defined.filter(|&&value| self[value].ty != Type::Void);
+        (0..).zip(results).for_each(|(number, &value)| values[value] = number);
         fmt::from_fn(move |out| {
+            let list = |listed: &[Value]| {
+                listed.iter().map(|&value| self.show(value, values[value])).collect::<Vec<_>>().join(", ")
+            };
             writeln!(out, "{}", world.describe_method(self.method))?;
-            for block in Flow::new(self).order {
-                let (data, exit) = (&self[block], &self[block].exit);
-                writeln!(
-                    out,
-                    "  b{}({}){}:",
-                    block.0,
-                    self.list(&data.params),
-                    if data.cold { " cold" } else { "" }
-                )?;
-                for &value in &data.insts {
+            for &block in &order {
+                let Block { params, insts, exit, cold } = &self[block];
+                writeln!(out, "  b{}({}){}:", blocks[block], list(params), if *cold { " cold" } else { "" })?;
+                for &value in insts {
                     let result =
-                        if self[value].ty == Type::Void { String::new() } else { format!("v{} = ", value.0) };
+                        if self[value].ty == Type::Void { String::new() } else { list(&[value]) + " = " };
                     writeln!(
                         out,
                         "    {result}{} {}",
                         describe(world, self, self[value].op),
-                        self.list(&self[value].args)
+                        list(&self[value].args)
                     )?;
                 }
                 let kind =
                     if let ExitKind::Try(_) = exit.kind { "Try".into() } else { format!("{:?}", exit.kind) };
-                write!(out, "    {kind} {}", self.list(exit.value.as_slice()))?;
+                write!(out, "    {kind}")?;
+                exit.value.iter().try_for_each(|&value| write!(out, " {}", list(&[value])))?;
                 exit.edges
                     .iter()
-                    .try_for_each(|edge| write!(out, " b{}({})", edge.target.0, self.list(&edge.args)))?;
+                    .try_for_each(|edge| write!(out, " b{}({})", blocks[edge.target], list(&edge.args)))?;
                 writeln!(out)?;
             }
             Ok(())
         })
     }
 
-    fn list(&self, values: &[Value]) -> String {
-        let show = |&value: &Value| match (self.as_constant(value), self[value].ty) {
-            (None, _) => format!("v{}", value.0),
+    fn show(&self, value: Value, number: u32) -> String {
+        match (self.as_constant(value), self[value].ty) {
+            (None, _) => format!("v{number}"),
             (Some(bits), Type::Ref) => format!("@{bits:x}"),
             (Some(bits), Type::Float) => format!("{:?}f", f32::from_bits(bits as u32)),
             (Some(bits), Type::Double) => format!("{:?}", f64::from_bits(bits as u64)),
             (Some(bits), _) => bits.to_string(),
-        };
-        values.iter().map(show).collect::<Vec<_>>().join(", ")
+        }
     }
 }
 

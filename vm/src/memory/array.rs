@@ -83,6 +83,21 @@ impl Array {
         from >= 0 && count >= 0 && from as u32 + count as u32 <= self.length()
     }
 
+    /// The address of `count` elements from `from`, if all are in the array and that is in one piece.
+    #[inline(always)]
+    pub fn piece(self, from: i32, count: i32) -> Option<Address> {
+        let fits = (from | count) >= 0
+            && u64::from(from as u32 + count as u32) <= (self.start + DIRECT_LENGTH).read(2);
+        fits.then(|| self.start + ELEMENTS + ((from as u32) << self.shift))
+    }
+
+    /// As [`Array::copy`], unless a range is out of bounds or an array is a tree. The objects must not have twins.
+    #[inline(always)]
+    pub fn copy_piece(self, from: i32, target: Array, to: i32, count: i32) -> bool {
+        let pieces = self.piece(from, count).zip(target.piece(to, count));
+        pieces.map(|(from, to)| from.copy_to(to, (count as u32) << self.shift)).is_some()
+    }
+
     pub fn element(self, index: u32) -> Address {
         assert!(index < self.length(), "the caller checks the bounds");
         let offset = u64::from(index) << self.shift;

@@ -17,7 +17,7 @@ use std::sync::atomic::{AtomicU8, AtomicU16, AtomicU32, AtomicU64};
 pub const LOCK_OFFSET: u32 = 2;
 pub const COUNT_OFFSET: u32 = 4;
 pub const REGION_OFFSET: u32 = 4;
-pub(super) const STAMP_OFFSET: u32 = 6;
+pub const STAMP_OFFSET: u32 = 6;
 pub(super) const COLOUR_OFFSET: u32 = 7;
 
 /// A reference to an object, or null.

@@ -2,6 +2,7 @@
 
 use super::Conduct::{Allocating, Blocking, Pure, Reading, Writing};
 use super::table::Table;
+use crate::memory::heap::Heap;
 use crate::memory::{Address, ObjectRef, copying};
 use crate::runtime::CopyStatus;
 use crate::threads::Thread;
@@ -53,6 +54,14 @@ pub fn register(table: &mut Table) {
         Writing,
         |thread: &Thread, source: ObjectRef, from: i32, target: ObjectRef, to: i32, count: i32| {
             thread.copy_elements(source, from, target, to, count) as i32
+        },
+    );
+    table.add(
+        "Vm.moveElements",
+        Writing,
+        |thread: &Thread, source: ObjectRef, target: ObjectRef, count: i32| {
+            let Heap::Hybrid(heap) = &thread.vm.memory.heap else { return false };
+            !thread.vm.linked.features.no_heap && heap.move_alone(&thread.mutator, source, target, count)
         },
     );
     table.add("Vm.intern", Blocking, |thread: &Thread, text: ObjectRef| {

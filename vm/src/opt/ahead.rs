@@ -362,6 +362,7 @@ impl Evaluator<'_> {
                 let copy = self.allocate(vm.class_of(object(array)?), length(array)?.into())?;
                 self.copy(array, 0, copy, 0, length(array)?.into()).map(|()| copy)
             }
+            ("moveElements", _) => Ok((Type::Int, 0)),
             ("copyElements", &[source, (_, from), target, (_, to), (_, count)]) => {
                 self.copy(source, from, target, to, count).map(|()| (Type::Int, 0))
             }

@@ -62,7 +62,8 @@ impl CountedLoop {
         let variant: FxHashSet<Value> = defined.copied().collect();
         let counter = find_counter(graph, flow, &blocks, |value| !variant.contains(&value))?;
         // An offset against the counter's direction could wrap round at the start.
-        if counter.offset != 0 && counter.rises() != (counter.offset > 0) {
+        let may_wrap = counter.offset != 0 && counter.rises() != (counter.offset > 0);
+        if may_wrap || !graph.hold_their_attempts(&blocks) {
             return None;
         }
         Some(CountedLoop {

@@ -114,7 +114,7 @@ impl<'a> Optimiser<'a> {
         }
         let in_library = vm.world().classes[vm.world().methods[graph.method].class].in_library;
         if counted::for_each_counted_loop(graph, |graph, found| {
-            !vm.options.moves_objects() && vectorise::vectorise(graph, found)
+            vectorise::vectorise(graph, found, vm.options.moves_objects())
                 || unroll::unroll(graph, found, in_library)
         }) {
             self.simplify(graph);

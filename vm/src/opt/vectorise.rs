@@ -34,8 +34,13 @@ struct Planner<'a> {
     accesses: Vec<(Value, Elements)>,
 }
 
-/// True if the loop could be vectorised.
-pub fn vectorise(graph: &mut Graph, found: &CountedLoop) -> bool {
+/// True if the loop could be vectorised. Where objects move, a store has a barrier and cannot be.
+pub fn vectorise(graph: &mut Graph, found: &CountedLoop, moves_objects: bool) -> bool {
+    if moves_objects
+        && graph.insts_of(&found.blocks).any(|value| matches!(graph[value].op, Op::StoreElement(..)))
+    {
+        return false;
+    }
     let (steps, lanes, accesses) = Default::default();
     let mut planner = Planner { graph, found, inputs: vec![Input::Passes], steps, lanes, accesses };
     let Some((kernel, overlaps)) = planner.plan().zip(planner.overlaps()) else { return false };

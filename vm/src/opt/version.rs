@@ -32,7 +32,10 @@ pub fn version_loops(vm: &Vm, graph: &mut Graph) -> bool {
         if spent > BUDGET {
             break;
         }
-        if size <= LARGEST_LOOP && is_worthwhile(graph, &found.blocks) {
+        if size <= LARGEST_LOOP
+            && graph.hold_their_attempts(&found.blocks)
+            && is_worthwhile(graph, &found.blocks)
+        {
             version(vm, graph, &flow, &found.blocks);
             has_changed = true;
         }

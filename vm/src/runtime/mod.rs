@@ -27,6 +27,7 @@ pub use signals::{await_signal, catch_signal};
 use crate::link::effects::CallGraph;
 use crate::link::layout::Layout;
 use crate::link::{ClassId, Linked, World, link};
+use crate::memory::heap::Heap;
 use crate::memory::{Memory, ObjectRef, arena};
 use crate::natives::Natives;
 use crate::natives::raw_memory::Window;
@@ -95,6 +96,9 @@ impl Vm {
             layout.flatten();
         }
         let memory = Memory::new(layout.shapes.clone(), options).map_err(refused)?;
+        if let (Heap::Hybrid(heap), true) = (&memory.heap, linked.features.solitary) {
+            heap.expect_solitary_thread();
+        }
         let image = Image::new(&linked.world, &layout, &memory)
             .ok_or_else(|| refused(std::io::ErrorKind::OutOfMemory.into()))?;
         let vm: &'static Vm = Box::leak(Box::new(Vm {
@@ -137,6 +141,7 @@ impl Vm {
     }
 
     /// Lets virtual time pass for work that a native has done. The next poll finds it gone.
+    #[inline(always)]
     pub fn spend(&self, work: Duration) {
         if self.options.simulate {
             FUEL.fetch_sub(work.as_nanos() as i64, Relaxed);

@@ -3,6 +3,7 @@
 
 use super::{Thrown, Vm};
 use crate::link::{ClassId, Kind};
+use crate::memory::heap::Heap;
 use crate::memory::region::may_hold;
 use crate::memory::{Address, Area, ObjectRef};
 use crate::threads::Thread;
@@ -99,7 +100,37 @@ impl Thread {
         self.may_see(value) && self.area.get().may_hold(value)
     }
 
+    #[inline]
     pub fn copy_elements(
+        &self,
+        source: ObjectRef,
+        from: i32,
+        target: ObjectRef,
+        to: i32,
+        count: i32,
+    ) -> CopyStatus {
+        let memory = &self.vm.memory;
+        let kind = memory.shape_of(source).element.filter(|_| source.class_number() == target.class_number());
+        if let (Heap::Hybrid(heap), Some(kind)) = (&memory.heap, kind) {
+            let (source_array, target_array) = (source.array(kind.shift()), target.array(kind.shift()));
+            if kind != Kind::Ref && source_array.copy_piece(from, target_array, to, count) {
+                self.vm.spend(WORD_COST * (count as u32 >> (3 - kind.shift())));
+                return CopyStatus::Copied;
+            }
+            if let (Kind::Ref, Some(from), Some(to)) =
+                (kind, source_array.piece(from, count), target_array.piece(to, count))
+                && !self.vm.linked.features.no_heap
+                && heap.copy_alone(&self.mutator, from, target, to, count as u32)
+            {
+                self.vm.spend(REFERENCE_COST * count as u32);
+                return CopyStatus::Copied;
+            }
+        }
+        self.copy_any_elements(source, from, target, to, count)
+    }
+
+    #[inline(never)]
+    fn copy_any_elements(
         &self,
         source: ObjectRef,
         from: i32,

@@ -79,6 +79,13 @@ pub extern "C" fn write_to_twins(holder: ObjectRef, slot: ObjectRef, shift: u32,
     holder.indivisibly(|| holder.write(slot.address(), shift, bits));
 }
 
+pub extern "C" fn pass_on_nominees(thread: &Thread, _: u64, _: u64) -> u64 {
+    if let crate::memory::heap::Heap::Hybrid(heap) = &thread.vm.memory.heap {
+        heap.pass_on_nominees(&thread.mutator);
+    }
+    1
+}
+
 pub extern "C" fn store(thread: &Thread, holder: ObjectRef, slot: ObjectRef, value: ObjectRef) {
     thread.vm.memory.heap.store(&thread.mutator, holder, slot.address(), value);
 }

@@ -115,7 +115,18 @@ impl Builder<'_> {
                     Type::Void,
                 );
             }
-            Insn::Invoke(invocation, method) => self.invoke(invocation, method),
+            Insn::Invoke(invocation, method) => {
+                self.invoke(invocation, method);
+                let code = self.vm.world().methods[method]
+                    .code
+                    .as_ref()
+                    .filter(|_| invocation == Invocation::Static);
+                if code.is_some_and(|code| !code.insns.iter().any(|insn| matches!(insn, Insn::Return))) {
+                    self.graph.blocks[self.block].cold = true;
+                    self.end(Exit::default());
+                    return false;
+                }
+            }
             Insn::MonitorEnter => {
                 let (monitor, handler) = (self.pop_object(), self.handler());
                 self.lock(handler, monitor);

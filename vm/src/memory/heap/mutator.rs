@@ -16,7 +16,7 @@ pub struct Mutator {
     pub header: Owned<u64>,
     /// The zeroed run of memory that `top` is in.
     pub(in crate::memory) run: Owned<(Address, Address)>,
-    pub(in crate::memory) hybrid: hybrid::Participant,
+    pub hybrid: hybrid::Participant,
     /// What it has used of the runs that it has finished with, and has allocated apart from those.
     finished_bytes: AtomicU64,
 }

@@ -1,9 +1,6 @@
-//! Allocation that never waits. It succeeds whenever enough blocks are free, wherever they lie.
-//!
-//! A thread takes up to a chunk of blocks at a time, and compiled code bumps a pointer through each run of them. When
-//! the thread has finished with a run it tells the collector, which finds the objects by their headers.
+//! Allocation apart from a thread's buffer. It never waits, and succeeds whenever enough blocks are free, wherever
+//! they lie.
 
-use super::bits::{find_run, low_bits};
 use super::{Blocks, Hybrid, Mutator, first_block, locate};
 use crate::Bytes;
 use crate::link::layout::{BLOCK, LINK};
@@ -19,73 +16,6 @@ pub struct Placement {
 }
 
 impl Hybrid {
-    /// Allocates from the thread's buffer, which it refills if that leaves `floor` blocks available. `None` if the
-    /// object does not fit what was at hand.
-    pub fn allocate_buffered(&self, mutator: &Mutator, request: Request, floor: Blocks) -> Option<ObjectRef> {
-        let blocks = request.blocks();
-        let bytes = super::bytes_of(blocks);
-        if mutator.top.get() + bytes > mutator.run.get().1.0.into() {
-            // Starting a new run for a large object would waste too much of the old one's.
-            if blocks > self.buffer_blocks.div_ceil(4) {
-                return None;
-            }
-            self.retire_run(mutator);
-            if !self.open_run(mutator, blocks) {
-                self.refill(mutator, floor)?;
-                self.open_run(mutator, blocks).then_some(())?;
-            }
-        }
-        let start = Address(mutator.top.replace(mutator.top.get() + bytes) as u32);
-        request.lay_out(start);
-        Some(ObjectRef::stamp_out(start, request.class, mutator.header.get()))
-    }
-
-    fn refill(&self, mutator: &Mutator, floor: Blocks) -> Option<()> {
-        self.retire_buffer(mutator);
-        let reserved = self.pool.reserve(1, self.buffer_blocks, floor)?;
-        let (chunk, mask) = self.pool.take(reserved);
-        self.pool.cancel(reserved - Blocks::from(mask.count_ones()));
-        mutator.hybrid.spare.set((chunk, mask));
-        self.note_use();
-        Some(())
-    }
-
-    /// Makes the first spare run of at least `blocks` the current one.
-    fn open_run(&self, mutator: &Mutator, blocks: Blocks) -> bool {
-        let (chunk, spare) = mutator.hybrid.spare.get();
-        let Some(first) = find_run(spare, blocks).map(u64::trailing_zeros) else { return false };
-        let length = (spare >> first).trailing_ones();
-        mutator.hybrid.spare.set((chunk, spare & !(low_bits(length.into()) << first)));
-        let start = first_block(chunk, 1 << first);
-        start.fill(length * BLOCK, 0);
-        mutator.run.set((start, start + length * BLOCK));
-        mutator.top.set(start.0.into());
-        true
-    }
-
-    /// Tells the collector of the used part of the current run, and keeps the rest as spare.
-    fn retire_run(&self, mutator: &Mutator) {
-        let (start, end) = mutator.run.replace(Default::default());
-        let top = mutator.top.replace(0) as u32;
-        mutator.limit.set(0);
-        if start == end {
-            return;
-        }
-        let first = locate(start);
-        let blocks_up_to = |end: u32| low_bits(((end - start.0) / BLOCK).into()) * first.bit;
-        let used = blocks_up_to(top);
-        self.young.insert(first.chunk, used);
-        mutator.count_finished(Bytes((top - start.0).into()));
-        mutator.hybrid.spare.set((first.chunk, mutator.hybrid.spare.get().1 | blocks_up_to(end.0) & !used));
-    }
-
-    /// Gives up all blocks that the thread has taken but not used.
-    pub fn retire_buffer(&self, mutator: &Mutator) {
-        self.retire_run(mutator);
-        let (chunk, spare) = mutator.hybrid.spare.replace((0, 0));
-        self.pool.release(chunk, spare);
-    }
-
     /// How many blocks are sure to be enough for the object.
     pub fn worst_case_blocks(&self, request: Request) -> Blocks {
         match request.form {

@@ -1,15 +1,14 @@
 //! The store barrier. It has no loop but that of a compare-and-set, and needs no memory.
 
+use super::counts::Counting;
 use super::{Hybrid, Mutator, Phase, locate};
 use crate::memory::arena::Address;
 use crate::memory::object::ObjectRef;
 use std::sync::atomic::AtomicU32;
 use std::sync::atomic::Ordering::{Relaxed, Release, SeqCst};
 
-/// A count that reaches this sticks, and only a trace can free its object.
-pub const SATURATED: u16 = 0x4000;
-/// Where a stuck count is put back to: so far from both ends that racing threads cannot move it out of the range.
-pub const STUCK: u16 = 0xA000;
+/// How many objects compiled code notes before it calls [`Hybrid::pass_on_nominees`].
+pub const NOMINEES: usize = 32;
 
 impl Hybrid {
     /// Stores a reference in a field, a static field or an element of `holder`.
@@ -20,7 +19,59 @@ impl Hybrid {
             return slot.store(value.bits(), Release);
         }
         self.acquire(mutator, holder, value);
-        self.relinquish(mutator, holder, ObjectRef::from_bits(slot.swap(value.bits(), SeqCst)));
+        let old = match self.counting() {
+            Counting::Atomic => slot.swap(value.bits(), SeqCst),
+            Counting::Solitary => {
+                let old = slot.load(Relaxed);
+                slot.store(value.bits(), Release);
+                old
+            }
+        };
+        self.relinquish(mutator, holder, ObjectRef::from_bits(old));
+    }
+
+    /// Whether an object is in the heap, and no other thread and no trace can be looking at its references.
+    fn is_alone_with(&self, mutator: &Mutator, holder: ObjectRef) -> bool {
+        let is_tracing = mutator.hybrid.phase.get().shade != 0;
+        self.counting() == Counting::Solitary && !is_tracing && !self.stress && holder.in_heap()
+    }
+
+    /// Moves the first references of an array to a new one of the same class, and leaves nulls, so that no count
+    /// changes. False, and nothing has moved, unless the thread is alone with both.
+    pub fn move_alone(&self, mutator: &Mutator, source: ObjectRef, target: ObjectRef, count: i32) -> bool {
+        let are_free = [source, target].into_iter().all(|array| self.is_alone_with(mutator, array));
+        let pieces =
+            source.array(2).piece(0, count).zip(target.array(2).piece(0, count)).filter(|_| are_free);
+        let Some((from, to)) = pieces else { return false };
+        from.copy_to(to, 4 * count as u32);
+        from.fill(4 * count as u32, 0);
+        true
+    }
+
+    /// Copies adjacent references into a holder. False, and nothing is copied, unless the thread is alone with that.
+    /// Those that only move within the holder keep their counts.
+    pub fn copy_alone(
+        &self,
+        mutator: &Mutator,
+        from: Address,
+        holder: ObjectRef,
+        to: Address,
+        count: u32,
+    ) -> bool {
+        if !self.is_alone_with(mutator, holder) {
+            return false;
+        }
+        let changed = count.min(from.0.abs_diff(to.0) / 4);
+        let (coming, going) = if from < to { (0, count - changed) } else { (count - changed, 0) };
+        let values = |start: Address, first: u32| {
+            (first..first + changed)
+                .map(move |index| ObjectRef::at(start + 4 * index))
+                .filter(|value| value.in_heap())
+        };
+        values(from, coming).for_each(|value| Counting::Solitary.raise(value));
+        values(to, going).for_each(|old| self.relinquish(mutator, holder, old));
+        from.copy_to(to, 4 * count);
+        true
     }
 
     /// As [`Hybrid::store`], if the slot holds `expected`.
@@ -51,9 +102,7 @@ impl Hybrid {
             return;
         }
         if holder.in_heap() {
-            if value.count().fetch_add(1, SeqCst) >= SATURATED {
-                value.count().store(STUCK, Relaxed);
-            }
+            self.counting().raise(value);
             self.shade(mutator.hybrid.phase.get().shade, value);
         } else {
             holder.region().has_holdings.set(1);
@@ -67,7 +116,7 @@ impl Hybrid {
             self.remove_root(mutator, old);
         } else if old.in_heap() {
             self.protect(mutator.hybrid.phase.get(), old);
-            if decrement(old) {
+            if self.counting().lower(old) {
                 self.nominate(old);
             }
         }
@@ -76,6 +125,7 @@ impl Hybrid {
     /// Keeps an object alive, if it is in the heap.
     pub fn add_root(&self, mutator: &Mutator, object: ObjectRef) {
         if object.in_heap() {
+            self.has_had_roots[locate(object.0).chunk].store(1, Relaxed);
             self.root_count(object).fetch_add(1, SeqCst);
             self.shade(mutator.hybrid.phase.get().shade, object);
         }
@@ -109,19 +159,22 @@ impl Hybrid {
 
     /// Asks the collector to look at an object's counts.
     #[inline(always)]
-    pub(super) fn nominate(&self, object: ObjectRef) {
+    fn nominate(&self, object: ObjectRef) {
         let block = locate(object.0);
-        self.candidates.insert(block.chunk, block.bit);
+        match self.counting() {
+            Counting::Atomic => self.candidates.insert(block.chunk, block.bit),
+            Counting::Solitary => self.candidates.insert_alone(block.chunk, block.bit),
+        }
     }
-}
 
-/// Lowers a count. True if that left it at zero.
-#[inline(always)]
-pub(super) fn decrement(object: ObjectRef) -> bool {
-    let before = object.count().fetch_sub(1, SeqCst);
-    debug_assert_ne!(before, 0, "a reference is counted before it is stored");
-    if before >= SATURATED {
-        object.count().store(STUCK, Relaxed);
+    /// Nominates those of the objects that compiled code has noted whose counts are still zero. Each bears a stamp that
+    /// lasts until the thread's next handshake, which calls this.
+    pub fn pass_on_nominees(&self, mutator: &Mutator) {
+        let nominees = &mutator.hybrid.nominees[..mutator.hybrid.nominated.replace(0) as usize];
+        for object in nominees.iter().map(|nominee| nominee.get()) {
+            if Counting::Solitary.of(object) == 0 {
+                self.nominate(object);
+            }
+        }
     }
-    before == 1
 }

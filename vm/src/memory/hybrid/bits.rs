@@ -93,6 +93,18 @@ impl DirtyBits {
         self.dirty_groups[chunk / GROUP].store(1, Release);
     }
 
+    /// For the only thread that inserts. Bits that are being drained may come back.
+    #[inline]
+    pub fn insert_alone(&self, chunk: usize, mask: u64) {
+        self.words[chunk].store(self.words[chunk].load(Relaxed) | mask, Release);
+        self.dirty_words[chunk].store(1, Release);
+        self.dirty_groups[chunk / GROUP].store(1, Release);
+    }
+
+    pub fn peek(&self, chunk: usize) -> u64 {
+        self.words.get(chunk).map_or(0, |word| word.load(Relaxed))
+    }
+
     pub fn remove(&self, block: BlockBit) {
         if self.words[block.chunk].load(Relaxed) & block.bit != 0 {
             self.words[block.chunk].fetch_and(!block.bit, SeqCst);

@@ -30,6 +30,10 @@ impl Grants {
         self.blocks.fetch_add(blocks, Relaxed);
     }
 
+    pub fn has_any(&self, chunk: usize) -> bool {
+        self.heads[chunk].load(Relaxed) != 0
+    }
+
     /// Whether the object that is being freed was non-critical.
     #[inline(always)]
     pub fn forget(&self, head: BlockBit) -> bool {

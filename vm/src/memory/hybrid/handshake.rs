@@ -1,6 +1,8 @@
 //! A thread's part in the collector's handshakes.
 
-use super::{Hybrid, Mutator};
+use super::buffer::Buffer;
+use super::{Hybrid, Mutator, NOMINEES};
+use crate::memory::arena::HEAP_START;
 use crate::memory::object::{COLOUR_OFFSET, ObjectRef, STAMP_OFFSET};
 use crate::owned::Owned;
 use std::sync::atomic::AtomicU64;
@@ -39,8 +41,13 @@ impl Phase {
 #[derive(Default)]
 pub struct Participant {
     pub(super) phase: Owned<Phase>,
-    /// The blocks that the thread has taken beside its run, all of one chunk.
-    pub(super) spare: Owned<(usize, u64)>,
+    /// For compiled code: the phase's stamp, and outside a trace the bit that a holder in the heap has.
+    pub stamp: Owned<u8>,
+    pub plain_holders: Owned<u32>,
+    /// The objects whose counts a solitary thread has lowered to zero, until it passes them on.
+    pub nominees: [Owned<ObjectRef>; NOMINEES],
+    pub nominated: Owned<u32>,
+    pub(super) buffer: Buffer,
     /// The last phase that the thread has taken part in.
     seen: AtomicU64,
 }
@@ -48,6 +55,8 @@ pub struct Participant {
 impl Mutator {
     fn enter(&self, phase: Phase) {
         self.hybrid.phase.set(phase);
+        self.hybrid.stamp.set(phase.stamp);
+        self.hybrid.plain_holders.set(if phase.shade == 0 { HEAP_START.bits() } else { 0 });
         let stamp = u64::from(phase.new_stamp) << (8 * STAMP_OFFSET);
         self.header.set(stamp | u64::from(phase.new_colour) << (8 * COLOUR_OFFSET));
         self.hybrid.seen.store(phase.to_bits(), SeqCst);
@@ -74,6 +83,7 @@ impl Hybrid {
         if mutator.hybrid.phase.get() == phase {
             return;
         }
+        self.pass_on_nominees(mutator);
         if phase.scans_stacks() {
             stack(&mut |object| {
                 if object.in_heap() {

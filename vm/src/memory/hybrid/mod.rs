@@ -1,6 +1,6 @@
 //! The hybrid collector: reference counting over fixed-size blocks, with a trace for cycles. It never stops the world.
 //!
-//! **Limit.** Each store of a reference costs up to three atomic operations.
+//! **Limit.** Each store of a reference costs up to three atomic operations, unless the program has one thread.
 //!
 //! **Invariant.** An object's count is the number of references to it from the heap, and its root count the number
 //! from the other areas. Stacks are not counted. Instead the collector works in numbered rounds, and frees an object
@@ -17,7 +17,9 @@
 mod allocate;
 mod barrier;
 mod bits;
+mod buffer;
 pub mod collector;
+mod counts;
 mod grants;
 mod handshake;
 pub mod pacer;
@@ -27,7 +29,8 @@ mod reclaim;
 mod tests;
 mod trace;
 
-pub use barrier::{SATURATED, STUCK};
+pub use barrier::NOMINEES;
+pub use counts::{SATURATED, STUCK};
 pub use handshake::{Participant, Phase};
 
 use super::arena::{self, Address, HEAP_START};
@@ -42,8 +45,8 @@ use grants::Grants;
 use pacer::Pacer;
 use pool::Pool;
 use std::io;
-use std::sync::atomic::Ordering::{Acquire, Relaxed, Release};
-use std::sync::atomic::{AtomicU32, AtomicU64};
+use std::sync::atomic::Ordering::{Acquire, Relaxed, Release, SeqCst};
+use std::sync::atomic::{AtomicBool, AtomicU8, AtomicU32, AtomicU64};
 
 /// A number of blocks.
 pub type Blocks = u64;
@@ -109,10 +112,14 @@ pub struct Hybrid {
     pool: Pool,
     /// By block.
     root_counts: &'static [AtomicU32],
+    /// By chunk, 1 if any block has ever had a root count. That spares most objects a look at the large table.
+    has_had_roots: &'static [AtomicU8],
     /// Blocks that have been allocated since the collector last looked.
     young: DirtyBits,
-    /// Objects whose count or root count has reached zero.
+    /// Objects whose count or root count a thread has lowered to zero.
     candidates: DirtyBits,
+    /// Objects whose count the collector has found at zero, but has not freed. Only it uses this.
+    suspects: DirtyBits,
     /// Objects that the trace has reached but not scanned.
     grey: DirtyBits,
     /// The first blocks of the objects that the collector knows. Only it uses this.
@@ -120,6 +127,7 @@ pub struct Hybrid {
     /// How many blocks a thread takes at a time.
     buffer_blocks: Blocks,
     phase: AtomicU64,
+    is_solitary: AtomicBool,
     stress: bool,
     pub pacer: Pacer,
     grants: Grants,
@@ -138,13 +146,16 @@ impl Hybrid {
             growth: Lock::default(),
             pool: Pool::new(chunks)?,
             root_counts: arena::table(capacity as usize)?,
+            has_had_roots: arena::table(chunks)?,
             young: DirtyBits::new(chunks)?,
             candidates: DirtyBits::new(chunks)?,
+            suspects: DirtyBits::new(chunks)?,
             grey: DirtyBits::new(chunks)?,
             heads: Bitmap::new(chunks)?,
             // All threads' buffers together must stay a small part of the heap.
-            buffer_blocks: if stress { 1 } else { (capacity / 1024).clamp(1, CHUNK_BLOCKS.into()) },
+            buffer_blocks: if stress { 1 } else { (capacity / 1024).clamp(1, buffer::LARGEST_BUFFER) },
             phase: AtomicU64::new(Phase::FIRST.to_bits()),
+            is_solitary: AtomicBool::new(false),
             stress,
             pacer: Pacer::new(&options.collector),
             grants: Grants::new(chunks)?,
@@ -217,9 +228,10 @@ impl Hybrid {
         arena::make_range_resident(address, bytes);
         arena::make_table_resident(&self.root_counts[start as usize..end as usize]);
         let chunks = self.chunks()..end.div_ceil(CHUNK_BLOCKS.into()) as usize;
-        for table in [&self.young, &self.candidates, &self.grey] {
+        for table in [&self.young, &self.candidates, &self.suspects, &self.grey] {
             table.make_resident(chunks.clone());
         }
+        arena::make_table_resident(&self.has_had_roots[chunks.clone()]);
         self.grants.make_resident(chunks.clone());
         self.pool.make_resident(chunks);
         self.committed.store(end, Release);
@@ -229,6 +241,12 @@ impl Hybrid {
 
     fn root_count(&self, object: ObjectRef) -> &AtomicU32 {
         &self.root_counts[block_index(object.0)]
+    }
+
+    #[inline(always)]
+    fn is_root(&self, object: ObjectRef) -> bool {
+        self.has_had_roots[locate(object.0).chunk].load(SeqCst) != 0
+            && self.root_count(object).load(SeqCst) != 0
     }
 
     fn note_use(&self) {

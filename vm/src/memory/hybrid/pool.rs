@@ -11,18 +11,20 @@ use std::ops::Range;
 use std::sync::atomic::AtomicU64;
 use std::sync::atomic::Ordering::{AcqRel, Acquire, Relaxed};
 
-/// The order in which chunks are used. Filling roomy ones first keeps empty ones for arrays, and leaving tight ones
-/// until last keeps allocation on its fast path.
+/// The order in which chunks are used. Filling those with long runs first keeps empty ones for arrays, and leaving
+/// those with short runs until last keeps allocation on its fast path.
 const ROOMY: usize = 0;
 const EMPTY: usize = 1;
-const TIGHT: usize = 2;
+const PATCHY: usize = 2;
+const TIGHT: usize = 3;
 /// How many partly used chunks a short run is looked for in.
 const RUN_ATTEMPTS: usize = 4;
 
 fn grade(free: u64) -> usize {
     match free.count_ones() {
         64 => EMPTY,
-        24.. => ROOMY,
+        blocks @ 24.. if blocks >= 12 * (free & !(free << 1)).count_ones() => ROOMY,
+        24.. => PATCHY,
         _ => TIGHT,
     }
 }
@@ -32,12 +34,13 @@ pub struct Pool {
     words: &'static [AtomicU64],
     available: AtomicU64,
     /// The chunks with free blocks, by grade. Whoever changes a word files its chunk afterwards.
-    graded: [ChunkSet; 3],
+    graded: [ChunkSet; 4],
 }
 
 impl Pool {
     pub fn new(chunks: usize) -> io::Result<Pool> {
-        let graded = [ChunkSet::new(chunks)?, ChunkSet::new(chunks)?, ChunkSet::new(chunks)?];
+        let graded =
+            [ChunkSet::new(chunks)?, ChunkSet::new(chunks)?, ChunkSet::new(chunks)?, ChunkSet::new(chunks)?];
         Ok(Pool { words: table(chunks)?, available: AtomicU64::new(0), graded })
     }
 
@@ -80,7 +83,8 @@ impl Pool {
         }
     }
 
-    fn put_back(&self, chunk: usize, mask: u64) {
+    /// Makes blocks free, but not yet available: the caller cancels as many afterwards.
+    pub fn put_back(&self, chunk: usize, mask: u64) {
         let before = self.words[chunk].fetch_or(mask, AcqRel);
         debug_assert_eq!(before & mask, 0, "a block is freed once");
         self.file(chunk, before, before | mask);
@@ -101,14 +105,8 @@ impl Pool {
 
     /// Takes from one to `most` reserved blocks, all of one chunk.
     pub fn take(&self, most: Blocks) -> (usize, u64) {
-        let take_from = |chunk: usize| {
-            let free = self.words[chunk].load(Acquire);
-            let all = Blocks::from(free.count_ones()) <= most;
-            let wanted = if all { free } else { each_bit(free).take(most as usize).sum() };
-            let before = if wanted == 0 { 0 } else { self.words[chunk].fetch_and(!wanted, AcqRel) };
-            self.file(chunk, before, before & !wanted);
-            (before & wanted != 0).then_some((chunk, before & wanted))
-        };
+        let take_from =
+            |chunk: usize| Some((chunk, self.take_from(chunk, most))).filter(|taken| taken.1 != 0);
         loop {
             for set in &self.graded {
                 for chunk in set.members() {
@@ -125,6 +123,22 @@ impl Pool {
                 return taken;
             }
         }
+    }
+
+    fn take_from(&self, chunk: usize, most: Blocks) -> u64 {
+        let free = self.words[chunk].load(Acquire);
+        let all = Blocks::from(free.count_ones()) <= most;
+        let wanted = if all { free } else { each_bit(free).take(most as usize).sum() };
+        let before = if wanted == 0 { 0 } else { self.words[chunk].fetch_and(!wanted, AcqRel) };
+        self.file(chunk, before, before & !wanted);
+        before & wanted
+    }
+
+    /// Takes all free blocks of a chunk, if those are at most `reserved` and of the same grade as `others`.
+    pub fn take_alike(&self, chunk: usize, others: u64, reserved: Blocks) -> u64 {
+        let free = self.words.get(chunk).filter(|_| reserved > 0).map_or(0, |word| word.load(Acquire));
+        let suits = free != 0 && grade(free) == grade(others) && Blocks::from(free.count_ones()) <= reserved;
+        if suits { self.take_from(chunk, reserved) } else { 0 }
     }
 
     fn claim(&self, chunk: usize, mask: u64) -> bool {

@@ -23,7 +23,18 @@ const SMALL: ClassNumber = ClassNumber(0);
 const LINKED: ClassNumber = ClassNumber(1);
 const ARRAY: ClassNumber = ClassNumber(2);
 
-fn memory() -> (MutexGuard<'static, ()>, Memory) {
+/// Without stress the usual paths run. The threads here take turns, so together they can stand for a solitary one.
+#[derive(Clone, Copy, Debug)]
+struct Mode {
+    stress: bool,
+    is_solitary: bool,
+}
+
+fn modes() -> impl Strategy<Value = Mode> {
+    any::<(bool, bool)>().prop_map(|(stress, is_solitary)| Mode { stress, is_solitary })
+}
+
+fn memory(mode: Mode) -> (MutexGuard<'static, ()>, Memory) {
     let shape = |blocks: u32| {
         let references =
             (0..blocks).flat_map(|links| [8, 12].map(|offset| Place { links, offset })).collect();
@@ -31,8 +42,12 @@ fn memory() -> (MutexGuard<'static, ()>, Memory) {
     };
     let shapes = vec![shape(1), shape(3), Shape { blocks: 1, element: Some(Kind::Ref), ..Shape::default() }];
     let mut options = Options { heap: Some(Bytes(1 << 20)), ..Options::default() };
-    options.collector.stress = true;
-    crate::memory::testing::claim(shapes, &options)
+    options.collector.stress = mode.stress;
+    let (turn, memory) = crate::memory::testing::claim(shapes, &options);
+    if let (Heap::Hybrid(heap), true) = (&memory.heap, mode.is_solitary) {
+        heap.expect_solitary_thread();
+    }
+    (turn, memory)
 }
 
 #[derive(Clone, Copy, Debug)]
@@ -226,8 +241,8 @@ impl Mutators for Threads<'_> {
 }
 
 /// Collects while the threads act, and then checks that exactly the reachable objects are left.
-fn check_run(steps: Vec<Step>, is_acyclic: bool, collect: impl Fn(&mut Collector, usize)) {
-    let (_turn, memory) = memory();
+fn check_run(steps: Vec<Step>, mode: Mode, is_acyclic: bool, collect: impl Fn(&mut Collector, usize)) {
+    let (_turn, memory) = memory(mode);
     let threads = Threads::new(&memory, steps, is_acyclic);
     let mut collector = Collector::new(&memory, threads.heap, &threads);
     for turn in (0..).take_while(|_| !threads.graph.borrow().steps.is_empty()) {
@@ -244,19 +259,25 @@ proptest! {
     #![proptest_config(Config { cases: 150, rng_seed: RngSeed::Fixed(3), failure_persistence: None, max_shrink_iters: 0, ..Config::default() })]
 
     #[test]
-    fn counting_alone_frees_exactly_the_acyclic_garbage(steps in steps()) {
-        check_run(steps, true, |collector, _| collector.round(0));
+    fn counting_alone_frees_exactly_the_acyclic_garbage(steps in steps(), mode in modes()) {
+        check_run(steps, mode, true, |collector, _| collector.round(0));
     }
 
     #[test]
-    fn a_trace_frees_exactly_the_garbage(steps in steps()) {
-        check_run(steps, false, |collector, turn| if turn % 3 == 0 { collector.trace() } else { collector.round(0) });
+    fn a_trace_frees_exactly_the_garbage(steps in steps(), mode in modes()) {
+        check_run(steps, mode, false, |collector, turn| if turn % 3 == 0 { collector.trace() } else { collector.round(0) });
     }
 }
 
 #[test]
 fn an_object_whose_count_has_stuck_lives_until_a_trace_finds_it_dead() {
-    let (_turn, memory) = memory();
+    for is_solitary in [false, true] {
+        check_stuck_count(Mode { stress: true, is_solitary });
+    }
+}
+
+fn check_stuck_count(mode: Mode) {
+    let (_turn, memory) = memory(mode);
     let threads = Threads::new(&memory, Vec::new(), false);
     let mut collector = Collector::new(&memory, threads.heap, &threads);
     let (heap, mutator) = (threads.heap, &threads.mutators[0]);

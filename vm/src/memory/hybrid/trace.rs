@@ -1,10 +1,10 @@
 //! The tracing task: finds the garbage that counting cannot, in steps between which the collector may reclaim.
 
-use super::barrier::SATURATED;
+use super::SATURATED;
 use super::reclaim::{DEAD, Reclaimer};
 use super::{locate, objects_in};
 use crate::memory::object::ObjectRef;
-use std::sync::atomic::Ordering::{Relaxed, SeqCst};
+use std::sync::atomic::Ordering::Relaxed;
 
 /// What does not fit the mark stack goes to the grey bitmap.
 const MARK_STACK: usize = 4096;
@@ -26,7 +26,7 @@ impl Tracer {
         let heap = reclaimer.heap;
         reclaimer.step();
         for object in objects_in(chunk, heap.heads.word(chunk)) {
-            if heap.root_count(object).load(SeqCst) != 0 {
+            if heap.is_root(object) {
                 heap.shade(reclaimer.phase.shade, object);
             }
         }
@@ -71,7 +71,10 @@ impl Tracer {
                 continue;
             }
             object.colour().store(DEAD, Relaxed);
-            self.stuck_garbage |= object.count().load(Relaxed) >= SATURATED;
+            match heap.counting().of(object) {
+                0 => reclaimer.suspect(object),
+                count => self.stuck_garbage |= count >= SATURATED,
+            }
             object.for_each_slot(reclaimer.memory.shape_of(object), |slot| {
                 let child = ObjectRef::at(slot);
                 slot.point_to(ObjectRef::NULL.0);

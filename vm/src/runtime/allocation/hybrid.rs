@@ -19,7 +19,11 @@ impl Thread {
                 heap.pacer.wait(heap, self.priority(), Blocks::MAX, || heap.pacer.round_is_done(round))
             });
         }
-        self.try_blocks(heap, request, heap.pacer.floor(urgent), urgent)
+        // The pacer needs to hear of a plain thread only when that takes more blocks.
+        let spare = (self.priority() == Priority::PLAIN).then(|| heap.allocate_spare(&self.mutator, request));
+        spare
+            .flatten()
+            .or_else(|| self.try_blocks(heap, request, heap.pacer.floor(urgent), urgent))
             .or_else(|| self.allocate_under_pressure(heap, request))
     }
 
