@@ -77,7 +77,9 @@ fn barriers() {
 
 #[test]
 fn the_perf_map_names_compiled_methods() {
-    let folder = Folder::with_main("for (int count = 0; count < 3; count++) System.out.print(count);");
+    let folder = Folder::with_main(
+        "for (int count = 0; count < args.length + 3; count++) System.out.print(count + args.length * count);",
+    );
     let script = r#""$RTVM" --perf-map Main.rtj >&2 & wait $!; cat /tmp/perf-$!.map; rm /tmp/perf-$!.map"#;
     let outcome = folder.shell(script);
     let line = outcome

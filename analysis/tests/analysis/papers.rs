@@ -84,5 +84,5 @@ fn the_table_has_responses_slack_and_options() {
     );
     let table = try_analyze(example("polling")).unwrap().to_string();
     assert_mentions(&table, "least heap found    252 bytes, with priority 16, 6 ms every 15 ms\n");
-    assert!(!table.contains("Run with"), "the VM has no such collector");
+    assert_mentions(&table, "--gc-schedule polling --gc-priority 20 --gc-period 9ms --gc-capacity 3ms");
 }

@@ -25,7 +25,8 @@ fn every_total_has_its_key() {
         "freed_by_counting_bytes": 1500, "freed_by_tracing_bytes": 500,
     });
     let collector = json!({
-        "priority": 10, "period_ns": null, "cycles": 2,
+        "kind": "hybrid", "priority": 10, "period_ns": null, "cycles": 2, "capacity_ns": null,
+        "steps": null, "longest_step_ns": null, "step_p999_ns": null, "worst_cycle_cost_ns": null,
         "cpu_ns": 10_000_000, "tracing_ns": 6_000_000, "worst_tracing_cost_ns": 4_000_000,
     });
     assert_eq!([&stats["threads"][1], &stats["heap"], &stats["collector"]], [&control, &heap, &collector]);

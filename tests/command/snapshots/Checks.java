@@ -20,8 +20,11 @@ public class Checks {
     // stays: Kernel
     static class Sum implements Case {
         public int run(int[] numbers, Object object) {
+            if (numbers == null) {
+                return 0;
+            }
             int sum = 0;
-            for (int index = 0; numbers != null && index < numbers.length; index++) {
+            for (int index = 0; index < numbers.length; index++) {
                 sum += numbers[index];
             }
             return sum;

@@ -139,7 +139,7 @@ fn in_idle_time_the_collector_delays_no_release_by_more_than_one_step() {
 #[test]
 fn a_task_file_from_a_run_with_the_copying_collector_gives_options_that_work() {
     let (folder, set) = (folder_with_program(), TaskSet::new(1));
-    for schedule in ["time", "idle", "polling --gc-period 10ms --gc-capacity 1ms"] {
+    for schedule in ["time", "idle", "polling --gc-priority 65 --gc-period 10ms --gc-capacity 1ms"] {
         run(
             &folder,
             &format!(
@@ -148,7 +148,8 @@ fn a_task_file_from_a_run_with_the_copying_collector_gives_options_that_work() {
             &set,
         );
         assert!(folder.read("run.html").contains("Longest step"));
-        let (_, options) = analyse(&folder, "run.toml").expect("the set is schedulable");
+        let (_, options) = analyse(&folder, "run.toml")
+            .unwrap_or_else(|| panic!("{}{}", folder.read("run.toml"), folder.rtvm("analyze run.toml")));
         assert!(options.contains(if schedule == "idle" { "idle" } else { "polling" }), "{options}");
         assert!(tasks(&run(&folder, &options, &set), &set).iter().all(|task| task["deadline_misses"] == 0));
     }

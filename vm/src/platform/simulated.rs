@@ -17,6 +17,8 @@ pub static FUEL: AtomicI64 = AtomicI64::new(0);
 /// What one operation of compiled code takes: the virtual CPU is a small controller, not a server.
 pub const NANOS_PER_OPERATION: i64 = 5;
 const SWITCH_NANOS: i64 = 1_000;
+/// Under `--gc-stress` the collector and switches are so much faster. They leave schedules alone, yet can be preempted.
+const STRESS_SPEED: i64 = 256;
 const TIME_SLICE_NANOS: i64 = 1_000_000;
 /// The clock starts here, so that no reading is zero.
 const START: Instant = Instant(1_000_000_000);
@@ -63,6 +65,8 @@ struct Scheduler {
     fuel: i64,
     slice_end: Instant,
     random: Option<u64>,
+    /// By how much the virtual time of the collector's work and of switches is divided.
+    speed: i64,
     observer: Option<&'static dyn Observer>,
 }
 
@@ -165,7 +169,10 @@ impl Scheduler {
         }
         self.running = next;
         if let Some(next) = next {
-            self.now.0 += self.vary(SWITCH_NANOS);
+            // As on Linux, the switch counts as the time of the thread that comes in.
+            let switch = self.vary(SWITCH_NANOS / self.speed);
+            self.now.0 += switch;
+            self.tasks[next].cpu_nanos += switch;
             self.start_slice();
             self.tasks[next].baton.notify_one();
         }
@@ -198,8 +205,9 @@ impl Scheduler {
 }
 
 impl Simulated {
-    pub fn new(seed: Option<u64>) -> Simulated {
-        Simulated(Mutex::new(Scheduler { now: START, random: seed, ..Scheduler::default() }))
+    pub fn new(seed: Option<u64>, is_stressed: bool) -> Simulated {
+        let speed = if is_stressed { STRESS_SPEED } else { 1 };
+        Simulated(Mutex::new(Scheduler { now: START, random: seed, speed, ..Scheduler::default() }))
     }
 
     pub fn observe(&self, observer: &'static dyn Observer) {
@@ -366,7 +374,8 @@ impl Platform for Simulated {
             return;
         }
         // The work is spread over the events that fall within it, so that it can be preempted.
-        let mut left = work.as_nanos() as i64;
+        let speed = self.scheduler().speed;
+        let mut left = (work.as_nanos() as i64 + speed - 1) / speed;
         loop {
             let fuel = FUEL.load(Relaxed);
             let step = left.min(fuel.max(0));

@@ -90,11 +90,8 @@ impl CopyingTask {
         let (vm, pacer) = (self.vm, &self.heap.pacer);
         let (cycles, is_zeroing) = (pacer.cycles(), self.cycle.activity() == Activity::Reclaiming);
         self.show(if is_zeroing { Activity::Reclaiming } else { Activity::Tracing });
-        let (is_exclusive, is_free) = (self.cycle.is_exclusive(), pacer.is_in_turns());
-        let mut step = || {
-            let time = self.cycle.step(&mut self.stacks);
-            platform().charge(if is_free { Duration::ZERO } else { time });
-        };
+        let is_exclusive = self.cycle.is_exclusive();
+        let mut step = || platform().charge(self.cycle.step(&mut self.stacks));
         if is_exclusive {
             let timed = vm.threads.exclusively(|| {
                 let began = platform().now();

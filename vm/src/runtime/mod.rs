@@ -86,7 +86,8 @@ impl Vm {
         if HAS_RUN.swap(true, SeqCst) {
             return Err(Error::System("a process can run only one Java program".into()));
         }
-        let simulation = options.simulate.then(|| &*Box::leak(Box::new(Simulated::new(options.seed))));
+        let simulation = options.simulate.then(|| Simulated::new(options.seed, options.collector.stress));
+        let simulation = simulation.map(|simulation| &*Box::leak(Box::new(simulation)));
         simulation.inspect(|&simulation| platform::install(simulation));
         let refused = |error: std::io::Error| {
             Error::System(format!("the system refuses the memory for the program's areas: {error}"))

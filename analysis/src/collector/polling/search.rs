@@ -23,10 +23,11 @@ const RESOLUTIONS: [u64; 4] = [2, 6, 24, 96];
 /// Without a tick the best period tends to zero, which no operating system can follow.
 const DEFAULT_GRID: Time = Time(100_000);
 
-/// Among servers that need the same heap, the better one is quicker, switches less and disturbs less.
+/// Among servers that need the same heap, the better one leaves more of the processor, is quicker and switches less.
 pub fn rank(plan: &Plan) -> impl Ord + use<> {
     let Server { priority, period, capacity } = plan.server;
-    (plan.allocation.unwrap_or(Bytes::MAX), plan.response.bound(), Reverse(period), priority, capacity)
+    let per_second = capacity.scale(Time(1_000_000_000), period);
+    (plan.allocation.unwrap_or(Bytes::MAX), per_second, plan.response.bound(), Reverse(period), priority)
 }
 
 /// Keeps the parameters that `given` has. Also says whether the search ran to its end.

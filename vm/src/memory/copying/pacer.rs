@@ -223,8 +223,8 @@ impl Pacer {
         activity != Activity::Resting || self.wanted.load(SeqCst) > self.cycles()
     }
 
-    /// Whether it takes steps only because of the stress. Those take no virtual time, so that schedules stay the same.
-    pub fn is_in_turns(&self) -> bool {
+    /// Whether it takes steps only because of the stress.
+    fn is_in_turns(&self) -> bool {
         self.options.stress && self.is_by_time() && self.wanted.load(SeqCst) <= self.cycles()
     }
 

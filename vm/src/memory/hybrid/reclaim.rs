@@ -20,8 +20,6 @@ const WORK_LIST: usize = 4096;
 const POISON: u8 = 0xDB;
 /// The virtual time for looking at one object or reference.
 pub(super) const STEP_COST: Duration = Duration::from_nanos(40);
-/// Under stress the collector is so much faster in virtual time: it leaves schedules alone, yet can still be preempted.
-const STRESS_SPEED: u32 = 256;
 
 /// How many chunks' freed blocks are gathered before they go to the pool.
 const BATCHES: usize = 8;
@@ -416,8 +414,7 @@ impl<'a> Reclaimer<'a> {
         totals.freed_by_counting.store(totals.freed_by_counting.load(Relaxed) + counted, Relaxed);
         totals.freed_by_tracing.store(totals.freed_by_tracing.load(Relaxed) + traced, Relaxed);
         self.work += u64::from(self.steps);
-        let speed = if self.heap.stress { STRESS_SPEED } else { 1 };
-        platform().charge(STEP_COST * std::mem::take(&mut self.steps) / speed);
+        platform().charge(STEP_COST * std::mem::take(&mut self.steps));
         self.heap.pacer.note_progress(self.heap);
     }
 
