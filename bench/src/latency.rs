@@ -75,6 +75,9 @@ pub struct Run {
     page_faults: Option<u64>,
 }
 
+/// A contender's name, and how to run it once.
+type Entrant<'a> = (&'static str, Box<dyn Fn() -> Result<Run> + 'a>);
+
 #[derive(Clone, Copy)]
 pub struct Workload<'a> {
     pub session: &'a Session<'a>,
@@ -175,8 +178,7 @@ pub fn run(session: &Session) -> Result<Latency> {
     let mut heaps = Vec::new();
     for (index, &(heap, nodes)) in setups.iter().enumerate() {
         let workload = Workload { session, heap, nodes, releases };
-        let mut entrants: Vec<(&'static str, Box<dyn Fn() -> Result<Run>>)> =
-            vec![("rtvm", Box::new(move || workload.on_rtvm()))];
+        let mut entrants: Vec<Entrant> = vec![("rtvm", Box::new(move || workload.on_rtvm()))];
         if has_cyclictest {
             entrants.push(("cyclictest", Box::new(move || workload.on_cyclictest())));
         }

@@ -30,5 +30,5 @@ const COLLECTORS: [&str; 2] = ["", "--gc copying"];
 
 /// Says that a check cannot run here. The test harness would hide `eprintln`.
 fn skip(what: &str) {
-    writeln!(std::io::stderr(), "skipped: {what}").unwrap();
+    std::io::stderr().write_all(format!("skipped: {what}\n").as_bytes()).unwrap();
 }

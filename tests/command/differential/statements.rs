@@ -51,7 +51,7 @@ impl Generator {
 
     fn statements(&mut self, depth: u8) {
         (0..self.random.u8(1..4))
-            .for_each(|_| self.statement(depth - 1 - u8::from(depth > 1 && self.steps % 2 == 0)));
+            .for_each(|_| self.statement(depth - 1 - u8::from(depth > 1 && self.steps.is_multiple_of(2))));
     }
 
     fn block(&mut self, heading: &str, depth: u8) {

@@ -23,7 +23,6 @@ pub enum Activity {
     Resting,
 }
 
-#[expect(clippy::large_enum_variant, reason = "a process has one heap")]
 pub enum Heap {
     Hybrid(Hybrid),
     Copying(Semispaces),
