@@ -98,7 +98,10 @@ pub fn run(session: &Session) -> Result<Barriers> {
     for (index, name) in PROGRAMS.into_iter().enumerate() {
         session.progress(index, PROGRAMS.len(), name);
         let (batches, class) = (session.effort(500, 5), format!("barriers.{name}"));
-        let output = process::run(&mut session.launch(session.rtvm(), Some(64 * MIB), &class, &[batches]))?;
+        let mut vm = session.rtvm();
+        // Fixed sizes are resident from the start.
+        vm.args(["--immortal", session.effort("160M", "8M")]);
+        let output = process::run(&mut session.launch(vm, Some(64 * MIB), &class, &[batches]))?;
         if index == 0 {
             session.learn_policy(&output)?;
         }

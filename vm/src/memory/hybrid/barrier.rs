@@ -134,7 +134,8 @@ impl Hybrid {
     pub fn remove_root(&self, mutator: &Mutator, object: ObjectRef) {
         if object.in_heap() {
             self.protect(mutator.hybrid.phase.get(), object);
-            if self.root_count(object).fetch_sub(1, SeqCst) == 1 {
+            // Whoever takes the last reference from the heap has the collector look at it then.
+            if self.root_count(object).fetch_sub(1, SeqCst) == 1 && self.counting().of(object) == 0 {
                 self.nominate(object);
             }
         }

@@ -34,7 +34,7 @@ impl Hybrid {
 
     /// Starting a new run for a large object would waste too much of the old one's.
     fn suits_buffer(&self, request: Request) -> bool {
-        request.blocks() <= self.buffer_blocks.div_ceil(4).min(Blocks::from(CHUNK_BLOCKS) / 2)
+        request.blocks() <= self.buffer_blocks.div_ceil(4).min(Blocks::from(CHUNK_BLOCKS) / 4)
     }
 
     /// Allocates from what the thread has taken already.

@@ -67,12 +67,13 @@ impl<'a> Collector<'a> {
     pub(super) fn round(&mut self, shade: u8) {
         self.mutators.note(Activity::Reclaiming);
         let (last, work) = (self.heap.phase(), self.reclaimer.work);
-        let ticket = self.heap.pacer.begin_round();
+        let ticket = self.heap.pacer.begin_round(self.heap);
         let stamp = last.stamp % u8::MAX + 1;
         let switched = self.announce(Phase { stamp, shade, ..last });
         let new_colour = if shade == 0 { last.new_colour } else { shade };
         self.reclaimer.phase = self.announce(Phase { new_stamp: stamp, new_colour, ..switched });
         self.reclaimer.reclaim();
+        self.heap.pool.rewind();
         self.next_pause = self.reclaimer.work + TRACE_QUANTUM.max(self.reclaimer.work - work);
         self.heap.pacer.end_round(self.heap, ticket);
     }

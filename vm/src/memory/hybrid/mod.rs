@@ -32,6 +32,7 @@ mod trace;
 pub use barrier::NOMINEES;
 pub use counts::{SATURATED, STUCK};
 pub use handshake::{Participant, Phase};
+pub use pacer::ROUND_BUDGET;
 
 use super::arena::{self, Address, HEAP_START};
 use super::heap::{Mutator, NonCriticalLimit};
@@ -41,6 +42,7 @@ use crate::options::DEFAULT_HEAP;
 use crate::platform::Lock;
 use crate::{Bytes, Options};
 use bits::{Bitmap, DirtyBits};
+use crossbeam_utils::CachePadded;
 use grants::Grants;
 use pacer::Pacer;
 use pool::Pool;
@@ -92,7 +94,7 @@ fn objects_in(chunk: usize, mask: u64) -> impl Iterator<Item = ObjectRef> {
 
 #[derive(Default)]
 pub struct Totals {
-    pub peak: AtomicU64,
+    pub peak: CachePadded<AtomicU64>,
     pub peak_live: AtomicU64,
     pub freed_by_counting: AtomicU64,
     pub freed_by_tracing: AtomicU64,
@@ -132,7 +134,7 @@ pub struct Hybrid {
     pub pacer: Pacer,
     grants: Grants,
     pub limit: NonCriticalLimit,
-    pub totals: Totals,
+    pub totals: CachePadded<Totals>,
 }
 
 impl Hybrid {
@@ -160,7 +162,7 @@ impl Hybrid {
             pacer: Pacer::new(&options.collector),
             grants: Grants::new(chunks)?,
             limit: NonCriticalLimit::new(Bytes(bytes_of(capacity)), &options.collector),
-            totals: Totals::default(),
+            totals: CachePadded::default(),
         };
         heap.commit(if options.heap.is_some() { capacity } else { GROWTH_STEP })?;
         heap.pacer.plan(&heap, 0);
@@ -181,6 +183,10 @@ impl Hybrid {
         self.committed().saturating_sub(available)
     }
 
+    fn allocated(&self) -> Blocks {
+        self.used() + self.totals.freed()
+    }
+
     pub fn held_back(&self) -> Bytes {
         self.limit.held_back(Bytes(bytes_of(self.used().saturating_sub(self.grants.blocks()))))
     }
@@ -191,7 +197,7 @@ impl Hybrid {
             size_bytes: bytes_of(self.capacity),
             peak_bytes: total(&self.totals.peak),
             peak_live_bytes: total(&self.totals.peak_live),
-            allocated_bytes: bytes_of(self.used() + self.totals.freed()),
+            allocated_bytes: bytes_of(self.allocated()),
             freed_by_counting_bytes: total(&self.totals.freed_by_counting),
             freed_by_tracing_bytes: total(&self.totals.freed_by_tracing),
         }

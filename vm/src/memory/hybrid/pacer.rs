@@ -23,7 +23,7 @@ const LONGEST_TICK: Duration = Duration::from_millis(50);
 /// How long a thread above the collector may run without blocking before its stack is counted anyway.
 const DEFAULT_PATIENCE: Duration = Duration::from_millis(2);
 /// The most that is allocated from one round to the next: little enough to be reused from the cache.
-const ROUND_BUDGET: Bytes = Bytes(1 << 20);
+pub const ROUND_BUDGET: Bytes = Bytes(1 << 20);
 /// The least time between two rounds, and between two traces, that denials ask for.
 const ROUND_PAUSE: Duration = Duration::from_millis(1);
 const TRACE_PAUSE: Duration = Duration::from_secs(1);
@@ -39,6 +39,8 @@ struct Plan {
     /// A decaying maximum of what the threads above the collector allocate between two rounds.
     urgent_demand: Blocks,
     trace_above: Blocks,
+    /// All that had been allocated when the round began.
+    allocated_before: Blocks,
 }
 
 pub struct Pacer {
@@ -307,19 +309,30 @@ impl Pacer {
         self.trace_is_requested() || heap.stress && self.rounds_done.load(SeqCst).is_multiple_of(4)
     }
 
-    pub(super) fn begin_round(&self) -> Ticket {
+    pub(super) fn begin_round(&self, heap: &Hybrid) -> Ticket {
+        self.plan.with(|plan| plan.allocated_before = heap.allocated());
         self.wanted.store(0, SeqCst);
         Ticket(self.rounds_begun.fetch_add(1, SeqCst) + 1)
     }
 
+    /// The use by which the heap grows and traces start. What plain threads have allocated during the round is mostly
+    /// garbage: a heap that grew by that would let them run ever further ahead of the collector.
+    fn settled_use(&self, heap: &Hybrid) -> Blocks {
+        if !heap.can_grow() || self.urgent_threads.load(Relaxed) {
+            return heap.used();
+        }
+        let unexamined = heap.allocated().saturating_sub(self.plan.with(|plan| plan.allocated_before));
+        heap.used().saturating_sub(unexamined)
+    }
+
     pub(super) fn end_round(&self, heap: &Hybrid, ticket: Ticket) {
-        let (used, available) = (heap.used(), heap.available());
+        let used = self.settled_use(heap);
         let is_tracing = self.traces_begun.load(SeqCst) > self.cycles();
         if !is_tracing && used > self.plan.with(|plan| plan.trace_above) {
             self.traces_wanted.fetch_max(self.cycles() + 1, SeqCst);
         }
         if heap.can_grow() && !heap.stress {
-            heap.grow(blocks_in(HEADROOM).max(used / 2).saturating_sub(available));
+            heap.grow((used + blocks_in(HEADROOM).max(used / 2)).saturating_sub(heap.committed()));
         }
         self.plan(heap, self.urgent_blocks.swap(0, Relaxed));
         self.rounds_done.store(ticket.0, SeqCst);

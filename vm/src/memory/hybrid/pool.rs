@@ -4,12 +4,13 @@
 //! bitmap before they enter the count, so a reservation can always be met, wherever the blocks lie.
 
 use super::bits::{ChunkSet, each_bit, find_run, low_bits};
-use super::{Blocks, CHUNK_BLOCKS, first_block, locate};
+use super::{Blocks, CHUNK_BLOCKS, bytes_of, first_block, locate};
 use crate::memory::arena::{Address, make_table_resident, table};
+use crossbeam_utils::CachePadded;
 use std::io;
 use std::ops::Range;
-use std::sync::atomic::AtomicU64;
 use std::sync::atomic::Ordering::{AcqRel, Acquire, Relaxed};
+use std::sync::atomic::{AtomicU32, AtomicU64};
 
 /// The order in which chunks are used. Filling those with long runs first keeps empty ones for arrays, and leaving
 /// those with short runs until last keeps allocation on its fast path.
@@ -32,16 +33,23 @@ fn grade(free: u64) -> usize {
 pub struct Pool {
     /// A set bit is a free block.
     words: &'static [AtomicU64],
-    available: AtomicU64,
+    available: CachePadded<AtomicU64>,
     /// The chunks with free blocks, by grade. Whoever changes a word files its chunk afterwards.
     graded: [ChunkSet; 4],
+    /// The address at which the last run ended, or 0.
+    frontier: CachePadded<AtomicU32>,
 }
 
 impl Pool {
     pub fn new(chunks: usize) -> io::Result<Pool> {
         let graded =
             [ChunkSet::new(chunks)?, ChunkSet::new(chunks)?, ChunkSet::new(chunks)?, ChunkSet::new(chunks)?];
-        Ok(Pool { words: table(chunks)?, available: AtomicU64::new(0), graded })
+        Ok(Pool {
+            words: table(chunks)?,
+            available: CachePadded::default(),
+            graded,
+            frontier: CachePadded::default(),
+        })
     }
 
     pub fn make_resident(&self, chunks: Range<usize>) {
@@ -147,8 +155,38 @@ impl Pool {
         claimed.map(|before| self.file(chunk, before, before & !mask)).is_ok()
     }
 
+    /// Takes all of a run, or else says in how many chunks from its start it was free.
+    fn claim_run(&self, start: Address, blocks: Blocks) -> Result<(), usize> {
+        let claimed = run_masks(start, blocks).take_while(|&(chunk, mask)| self.claim(chunk, mask)).count();
+        if claimed == run_masks(start, blocks).count() {
+            return Ok(());
+        }
+        run_masks(start, blocks).take(claimed).for_each(|(chunk, mask)| self.put_back(chunk, mask));
+        Err(claimed)
+    }
+
     /// Takes reserved blocks that lie side by side, if such a run is at hand.
+    ///
+    /// It goes on from the last run where it can. If each started a chunk, the rows of a matrix would lie a multiple of
+    /// 2K apart, and a column would fall into a few sets of the cache.
     pub fn take_run(&self, blocks: Blocks) -> Option<Address> {
+        let is_free = |(chunk, mask): (usize, u64)| {
+            self.words.get(chunk).is_some_and(|word| word.load(Relaxed) & mask == mask)
+        };
+        let start = Some(Address(self.frontier.load(Relaxed)))
+            .filter(|&next| next.0 != 0 && run_masks(next, blocks).all(is_free))
+            .filter(|&next| self.claim_run(next, blocks).is_ok())
+            .or_else(|| self.take_lowest_run(blocks))?;
+        self.frontier.store(start.0.wrapping_add(bytes_of(blocks) as u32), Relaxed);
+        Some(start)
+    }
+
+    /// Has the next run start low again, in memory that has just been freed and is still in the cache.
+    pub fn rewind(&self) {
+        self.frontier.store(0, Relaxed);
+    }
+
+    fn take_lowest_run(&self, blocks: Blocks) -> Option<Address> {
         if blocks <= CHUNK_BLOCKS.into() {
             let mut chunks = self.graded.iter().flat_map(|set| set.members().take(RUN_ATTEMPTS));
             return chunks.find_map(|chunk| {
@@ -162,13 +200,10 @@ impl Pool {
             streak = if chunk == streak.end { streak.start..chunk + 1 } else { chunk..chunk + 1 };
             if streak.len() == needed {
                 let start = first_block(streak.start, 1);
-                let claimed =
-                    run_masks(start, blocks).take_while(|&(chunk, mask)| self.claim(chunk, mask)).count();
-                if claimed == needed {
-                    return Some(start);
+                match self.claim_run(start, blocks) {
+                    Ok(()) => return Some(start),
+                    Err(claimed) => streak.start += claimed + 1,
                 }
-                run_masks(start, blocks).take(claimed).for_each(|(chunk, mask)| self.put_back(chunk, mask));
-                streak.start += claimed + 1;
             }
         }
         None

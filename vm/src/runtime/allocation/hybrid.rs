@@ -1,7 +1,7 @@
 //! Allocation in the hybrid heap, which may have to grow or be collected first.
 
 use super::MOST_CYCLES;
-use crate::memory::hybrid::{Blocks, Hybrid, blocks_in, bytes_of};
+use crate::memory::hybrid::{Blocks, Hybrid, ROUND_BUDGET, blocks_in, bytes_of};
 use crate::memory::{ObjectRef, Request};
 use crate::threads::Thread;
 use crate::{Bytes, Priority};
@@ -73,7 +73,11 @@ impl Thread {
         heap.retire_buffer(&self.mutator);
         let is_worth_a_run =
             self.priority() == Priority::PLAIN && (request.blocks() > LARGE || heap.can_grow());
-        let object = is_worth_a_run.then(|| after_round(Blocks::MAX, false)).flatten();
+        // It goes on beside the collector as soon as that has freed enough to be worth the wake-up.
+        let in_one_piece = || {
+            after_round(level() + blocks_in(ROUND_BUDGET), false).or_else(|| after_round(Blocks::MAX, false))
+        };
+        let object = is_worth_a_run.then(in_one_piece).flatten();
         if let Some(object) =
             object.or_else(after_growth).or_else(|| attempt(true)).or_else(|| after_round(level(), true))
         {
