@@ -54,6 +54,7 @@ pub fn run() -> Result<ExitCode, Failure> {
         ("locked memory", locked_memory(&read("/proc/self/limits"), &read("/proc/self/status"))),
         ("throttling", throttling(&kernel("sched_rt_runtime_us"), &kernel("sched_rt_period_us"))),
         ("kernel preemption", preemption(&kernel("version"), &read("/proc/cmdline"))),
+        ("compaction", compaction(&read("/proc/sys/vm/compact_unevictable_allowed"))),
         ("CPU governor", governors(&governor_names())),
     ];
     let mut text = String::new();
@@ -149,6 +150,15 @@ fn preemption(version: &str, boot_options: &str) -> Finding {
     }
 }
 
+fn compaction(moves_locked_pages: &str) -> Finding {
+    let state = "the kernel may move locked pages, and a thread that touches one meanwhile waits";
+    match moves_locked_pages.trim() {
+        "0" => Finding::good("locked pages stay in place"),
+        "1" => Finding::new(Grade::Advice, state, "Run `sysctl vm.compact_unevictable_allowed=0`."),
+        _ => Finding::unknown(),
+    }
+}
+
 fn governor_names() -> Vec<String> {
     let policies = fs::read_dir("/sys/devices/system/cpu/cpufreq").into_iter().flatten().flatten();
     policies.filter_map(|policy| fs::read_to_string(policy.path().join("scaling_governor")).ok()).collect()
@@ -185,6 +195,11 @@ mod tests {
         let grades =
             ["950000\n", "-1\n", "1000000\n", ""].map(|runtime| throttling(runtime, "1000000\n").grade);
         assert_eq!(grades, [Advice, Good, Good, Unknown]);
+    }
+
+    #[test]
+    fn grades_compaction() {
+        assert_eq!(["0\n", "1\n", ""].map(|setting| compaction(setting).grade), [Good, Advice, Unknown]);
     }
 
     #[test]

@@ -17,6 +17,8 @@ pub const LIVE_NODES: u64 = 500_000;
 pub const NODES_PER_SECOND: u64 = 2_000_000;
 const PERIOD_NS: f64 = 1e6;
 const PRIORITY: i32 = 90;
+/// From when the load has built its data to the first release of `latency.RealtimeControl`.
+const LEAD: Duration = Duration::from_millis(200);
 
 /// Each heap, and the nodes that live in it. The last shows whether the response depends on the live data.
 const SETUPS: [(u64, u64); 4] =
@@ -75,8 +77,24 @@ pub struct Run {
     page_faults: Option<u64>,
 }
 
-/// A contender's name, and how to run it once.
-type Entrant<'a> = (&'static str, Box<dyn Fn() -> Result<Run> + 'a>);
+/// Each contender's runs so far, or its first failure.
+#[derive(Default)]
+struct Results(Vec<(&'static str, Result<Vec<Run>>)>);
+
+impl Results {
+    /// Makes the run, unless the contender has failed before.
+    fn add(&mut self, name: &'static str, run: impl FnOnce() -> Result<Run>) {
+        match self.0.iter_mut().find(|entry| entry.0 == name) {
+            Some((_, result)) => {
+                let Ok(runs) = result else { return };
+                if let Err(error) = run().map(|run| runs.push(run)) {
+                    *result = Err(error);
+                }
+            }
+            None => self.0.push((name, run().map(|run| vec![run]))),
+        }
+    }
+}
 
 #[derive(Clone, Copy)]
 pub struct Workload<'a> {
@@ -109,8 +127,16 @@ impl Workload<'_> {
     }
 
     pub fn on_rtvm(self) -> Result<Run> {
-        let output =
-            self.start(self.session.rtvm_with_stats(), "latency.RealtimeControl", self.releases)?.finish()?;
+        self.on_rtvm_beside(|| {})
+    }
+
+    /// Calls `meanwhile` when the load has built its data.
+    fn on_rtvm_beside(self, meanwhile: impl FnOnce()) -> Result<Run> {
+        let mut process =
+            self.start(self.session.rtvm_with_stats(), "latency.RealtimeControl", self.releases)?;
+        process.wait_for("live ")?;
+        meanwhile();
+        let output = process.finish()?;
         self.session.learn_policy(&output)?;
         let stats = self.session.stats()?;
         let control = stats.threads.iter().find(|thread| thread.name == "control");
@@ -136,10 +162,10 @@ impl Workload<'_> {
         Run::read(&process.finish()?)
     }
 
-    /// The kernel's own latency, while rtvm runs the load alone.
+    /// The kernel's own latency. It is taken during rtvm's run, so that both meet the same load and the same stalls
+    /// of the machine, which come in bursts.
     fn on_cyclictest(self) -> Result<Run> {
-        let mut load = self.start(self.session.rtvm(), "latency.Forest", self.releases + 200)?;
-        load.wait_for("live ")?;
+        std::thread::sleep(LEAD);
         let mut command = Command::new("cyclictest");
         // No VM holds the CPUs out of their sleep states, so with --laptop neither does it.
         command.args(["--quiet", "--verbose", "--nsecs", "--mlockall", "--laptop", "--interval=1000"]);
@@ -149,7 +175,7 @@ impl Workload<'_> {
         if responses.is_empty() {
             return Err(output.unreadable("0:"));
         }
-        Ok(Run { responses, nodes_per_second: load.finish()?.value("nodes_per_second")?, ..Run::default() })
+        Ok(Run { responses, ..Run::default() })
     }
 }
 
@@ -178,30 +204,25 @@ pub fn run(session: &Session) -> Result<Latency> {
     let mut heaps = Vec::new();
     for (index, &(heap, nodes)) in setups.iter().enumerate() {
         let workload = Workload { session, heap, nodes, releases };
-        let mut entrants: Vec<Entrant> = vec![("rtvm", Box::new(move || workload.on_rtvm()))];
-        if has_cyclictest {
-            entrants.push(("cyclictest", Box::new(move || workload.on_cyclictest())));
-        }
-        if let Some(java) = session.java.as_ref().filter(|_| nodes == LIVE_NODES) {
-            for (name, option) in HOTSPOT_COLLECTORS {
-                entrants.push((name, Box::new(move || workload.on_hotspot(java, option))));
-            }
-        }
-        let mut results: Vec<Result<Vec<Run>>> = entrants.iter().map(|_| Ok(Vec::new())).collect();
+        let mut results = Results(vec![("rtvm", Ok(Vec::new()))]);
         for round in 0..rounds {
-            for ((name, run), result) in entrants.iter().zip(&mut results) {
-                let Ok(runs) = result else { continue };
-                session.progress(
-                    index * rounds + round,
-                    setups.len() * rounds,
-                    &format!("{name} in {}", size(heap)),
-                );
-                if let Err(error) = run().map(|run| runs.push(run)) {
-                    *result = Err(error);
-                }
+            let progress = |name: &str| {
+                let step = format!("{name} in {}", size(heap));
+                session.progress(index * rounds + round, setups.len() * rounds, &step);
+            };
+            progress("rtvm");
+            let mut kernel = None;
+            results.add("rtvm", || {
+                workload.on_rtvm_beside(|| kernel = has_cyclictest.then(|| workload.on_cyclictest()))
+            });
+            kernel.into_iter().for_each(|run| results.add("cyclictest", || run));
+            let Some(java) = session.java.as_ref().filter(|_| nodes == LIVE_NODES) else { continue };
+            for (name, option) in HOTSPOT_COLLECTORS {
+                progress(name);
+                results.add(name, || workload.on_hotspot(java, option));
             }
         }
-        let contenders = entrants.iter().zip(results).map(|(entrant, runs)| Contender::new(entrant.0, runs));
+        let contenders = results.0.into_iter().map(|(name, runs)| Contender::new(name, runs));
         heaps.push(Heap::new(heap, nodes, contenders.collect()));
     }
     Ok(Latency { histogram_bounds_ns: HISTOGRAM_BOUNDS_NS, heaps })
@@ -224,7 +245,7 @@ impl Contender {
             histogram: responses.map(|samples| samples.histogram(&HISTOGRAM_BOUNDS_NS)),
             first_release_ns: runs.iter().map(|run| run.responses[0]).reduce(f64::max),
             median_step_ns: steps.map(|samples| samples.summary().median_ns),
-            nodes_per_second: runs.iter().map(|run| run.nodes_per_second).min(),
+            nodes_per_second: runs.iter().map(|run| run.nodes_per_second).min().filter(|&rate| rate > 0),
             gc_waits: total(|run| run.gc_waits),
             page_faults: total(|run| run.page_faults),
         }
@@ -301,6 +322,10 @@ impl fmt::Display for Latency {
     fn fmt(&self, out: &mut fmt::Formatter<'_>) -> fmt::Result {
         self.heaps.iter().try_for_each(|heap| writeln!(out, "{heap}"))?;
         writeln!(out, "A response runs from when a release was due to the end of its step.")?;
+        writeln!(
+            out,
+            "cyclictest runs at the same time as rtvm, and at the same priority as its control thread."
+        )?;
         writeln!(out, "The load tries to replace {NODES_PER_SECOND} nodes a second.")
     }
 }
