@@ -4,7 +4,7 @@ use std::fmt;
 
 use serde::Serialize;
 
-use crate::samples::{geometric_mean, median};
+use crate::samples::geometric_mean;
 use crate::session::Session;
 use crate::table::{Table, optional, ratio, time};
 use crate::{Error, Result, process};
@@ -65,7 +65,7 @@ pub fn run(session: &Session) -> Result<Throughput> {
 }
 
 fn measure(session: &Session, name: &'static str, numeric: bool) -> Result<Program> {
-    let (runs, warm_up_millis, rounds) = session.effort((3, 1000, 7), (1, 0, 1));
+    let (runs, warm_up_millis, rounds) = session.effort((7, 1000, 7), (1, 0, 1));
     let (mut times, mut first) = ([const { Vec::new() }; 3], None);
     for _ in 0..runs {
         let class = format!("throughput.{name}");
@@ -82,6 +82,7 @@ fn measure(session: &Session, name: &'static str, numeric: bool) -> Result<Progr
         for ((vm, command), times) in vms.into_iter().zip(&mut times) {
             let Some(mut command) = command else { continue };
             let output = process::run(&mut command)?;
+            let mut total = 0.0;
             for (time, checksum) in output.pairs::<f64, i64>("round")? {
                 let expected = *first.get_or_insert(checksum);
                 if checksum != expected {
@@ -89,11 +90,13 @@ fn measure(session: &Session, name: &'static str, numeric: bool) -> Result<Progr
                         "{name} gave the checksum {expected} on rtvm, and then {checksum} on {vm}"
                     )));
                 }
-                times.push(time);
+                total += time;
             }
+            times.push(total / rounds as f64);
         }
     }
-    let [rtvm_ns, java_ns, threaded_ns] = times.map(|times| median(&times));
+    // A run's mean has its collections in it. Other work on the machine can only lengthen a run, so the best counts.
+    let [rtvm_ns, java_ns, threaded_ns] = times.map(|times| times.into_iter().reduce(f64::min));
     let [ratio, threaded_ratio] = [rtvm_ns, threaded_ns].map(|ours| Some(ours? / java_ns?));
     let checksum = first.unwrap_or_default().to_string();
     Ok(Program { name, numeric, checksum, rtvm_ns, java_ns, ratio, threaded_ns, threaded_ratio })
@@ -101,10 +104,10 @@ fn measure(session: &Session, name: &'static str, numeric: bool) -> Result<Progr
 
 impl fmt::Display for Throughput {
     fn fmt(&self, out: &mut fmt::Formatter<'_>) -> fmt::Result {
-        let mut table = Table::new(&["median round", "HotSpot", "rtvm", "ratio", "with threads", "ratio"]);
+        let mut table = Table::new(&["mean round", "HotSpot", "rtvm", "ratio", "with threads", "ratio"]);
         for one in &self.programs {
             let [java, rtvm, threaded] =
-                [one.java_ns, one.rtvm_ns, one.threaded_ns].map(|median| optional(median, time));
+                [one.java_ns, one.rtvm_ns, one.threaded_ns].map(|mean| optional(mean, time));
             let name = format!("{}{}", one.name, if one.numeric { " (numeric)" } else { "" });
             table.row(
                 &name,
@@ -116,6 +119,9 @@ impl fmt::Display for Throughput {
                 .map(|mean| optional(mean, ratio));
         table.row("geometric mean", [String::new(), String::new(), all, String::new(), threaded]);
         table.row("of the numeric", [String::new(), String::new(), numeric]);
-        writeln!(out, "{table}\nAll rounds of a program gave the same checksum.")
+        writeln!(
+            out,
+            "{table}\nEach time is of the best run. All rounds of a program gave the same checksum."
+        )
     }
 }
