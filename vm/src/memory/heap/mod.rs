@@ -23,6 +23,7 @@ pub enum Activity {
     Resting,
 }
 
+#[expect(clippy::large_enum_variant, reason = "there is one heap, and each barrier would follow the box")]
 pub enum Heap {
     Hybrid(Hybrid),
     Copying(Semispaces),
