@@ -198,7 +198,10 @@ impl Generator {
             3..5 if is_integral => (self.pick(&["&", "|", "^"]), operand(self, ty, depth)),
             5..7 if is_integral => {
                 let distance = self.pick(&INTEGRAL);
-                (self.pick(&["<<", ">>", ">>>"]), operand(self, distance, depth))
+                let (operator, right) = (self.pick(&["<<", ">>", ">>>"]), operand(self, distance, depth));
+                // javac, against the specification, never takes `long >>> long` for a constant.
+                let narrows = operator == ">>>" && ty == Long;
+                (operator, if narrows { format!("((int) {right})") } else { right })
             }
             7 if is_integral && !self.one_in(3) => {
                 (self.pick(&["/", "%"]), format!("({} | 1)", operand(self, ty, depth)))
