@@ -112,6 +112,19 @@ fn what_the_verifier_lets_pass_is_checked_at_run_time() {
     }
 }
 
+#[test]
+fn code_that_the_verifier_never_reached_is_left_out() {
+    let folder = Folder::new();
+    let hello = "getstatic java/lang/System out Ljava/io/PrintStream;, ldc_w \"hello\",
+        invokevirtual java/io/PrintStream println (Ljava/lang/String;)V, return";
+    for nonsense in ["iadd, return", "pop, invokestatic java/lang/Math abs (I)I, return", "pop2, nop"] {
+        let text = format!("{MAIN}, {hello}, a: nop, b: {nonsense}, catch a b b java/lang/Exception");
+        for options in ["-O0", ""] {
+            run(&folder, options, &text).prints("hello\n");
+        }
+    }
+}
+
 /// The verifier lets a missing class stand for any other, so it must not turn up later.
 #[test]
 fn a_class_that_was_refused_once_stays_refused() {

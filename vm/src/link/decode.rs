@@ -56,6 +56,9 @@ impl Linker<'_> {
                 Err(problem) => drop(self.report(id, code.line_at(target), problem)),
             }
         }
+        if !self.world.classes[class].in_library {
+            code.remove_unreachable();
+        }
         Ok(code)
     }
 

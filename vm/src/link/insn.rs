@@ -202,6 +202,32 @@ impl Code {
         self.lines[..self.lines.partition_point(|line| line.0 <= pc)].last().map(|line| line.1)
     }
 
+    /// Takes out the instructions and handlers that control cannot reach. In a class without stack maps the verifier
+    /// has not looked at them.
+    pub fn remove_unreachable(&mut self) {
+        let (mut is_reached, mut pending) = (vec![false; self.insns.len()], vec![0]);
+        let mut is_used = vec![false; self.handlers.len()];
+        while let Some(pc) = pending.pop() {
+            if std::mem::replace(&mut is_reached[pc as usize], true) {
+                continue;
+            }
+            let insn = &self.insns[pc as usize];
+            // What follows a missing member stays, so that one run names all that a program lacks.
+            let goes_on = insn.falls_through() || matches!(insn, Insn::Missing(_));
+            pending.extend(insn.targets().chain(goes_on.then_some(pc + 1)));
+            for (handler, is_used) in self.handlers.iter().zip(&mut is_used) {
+                if handler.range.contains(&pc) && !std::mem::replace(is_used, true) {
+                    pending.push(handler.target);
+                }
+            }
+        }
+        let mut is_used = is_used.into_iter();
+        self.handlers.retain(|_| is_used.next() == Some(true));
+        for (insn, _) in self.insns.iter_mut().zip(is_reached).filter(|pair| !pair.1) {
+            *insn = Insn::Nop;
+        }
+    }
+
     pub fn handlers_at(&self, pc: Pc) -> impl Iterator<Item = &Handler> {
         self.handlers.iter().filter(move |handler| handler.range.contains(&pc))
     }
