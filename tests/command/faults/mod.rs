@@ -48,6 +48,19 @@ fn threads_scopes_and_monitors_leak_nothing() {
     }
 }
 
+#[test]
+fn the_heap_grows_with_live_data_and_not_with_a_lead_over_the_collector() {
+    let folder = Folder::with_main(
+        "class Node { Node next; Node(Node next) { this.next = next; } }
+        Node[] lists = new Node[4];
+        for (int i = 0; i < 20000000; i++) lists[i >> 12 & 3] = new Node(i % 4096 == 0 ? null : lists[i >> 12 & 3]);",
+    );
+    folder.rtvm("--stats stats.json Main.rtj").prints("");
+    let heap = &folder.json("stats.json")["heap"];
+    assert!(heap["allocated_bytes"].as_u64().unwrap() > 600 << 20, "{heap}");
+    assert!(heap["peak_bytes"].as_u64().unwrap() < 32 << 20, "{heap}");
+}
+
 /// Twenty simulated seconds, or as many real ones as `RTVM_TEST_SOAK` says.
 fn soak(collector: &str) {
     let real_seconds = std::env::var("RTVM_TEST_SOAK").ok().map(|seconds| seconds.parse().unwrap());

@@ -203,8 +203,52 @@ impl<'a> Reclaimer<'a> {
     pub fn free_doomed(&mut self) {
         let is_plain = self.is_plain();
         while let Some(object) = self.doomed.pop() {
-            self.free_as(object, is_plain);
+            match self.counting {
+                Counting::Atomic if is_plain => self.free_chain(object, Counting::Atomic),
+                Counting::Solitary if is_plain => self.free_chain(object, Counting::Solitary),
+                _ => self.free_as(object, false),
+            }
         }
+    }
+
+    /// Frees a doomed object, and goes straight on to a child that only it held, for as long as they are one block each.
+    /// So a list does not pass through the work list, and what it frees of one chunk is handed over at once.
+    #[inline(always)]
+    fn free_chain(&mut self, mut object: ObjectRef, counting: Counting) {
+        let (heap, chunk) = (self.heap, locate(object.0).chunk);
+        let (mut freed, mut dead) = (0, 0);
+        loop {
+            let Outline::Block(mut slots) = self.outline(object) else {
+                self.free_as(object, true);
+                break;
+            };
+            let mut next = ObjectRef::NULL;
+            while slots != 0 {
+                let child = ObjectRef::at(object.0 + 4 * slots.trailing_zeros());
+                slots &= slots - 1;
+                if !child.in_heap() {
+                    continue;
+                }
+                let block = locate(child.0);
+                let is_near = next.is_null() && block.chunk == chunk && heap.heads.has(block);
+                if is_near && counting.of(child) == 1 && self.is_unheld(child) {
+                    heap.heads.clear(block);
+                    next = child;
+                } else {
+                    self.let_go(child, 0);
+                }
+            }
+            freed |= locate(object.0).bit;
+            dead += Blocks::from(object.colour().load(Relaxed) == DEAD);
+            if next.is_null() {
+                break;
+            }
+            object = next;
+        }
+        self.freed[0] += Blocks::from(freed.count_ones()) - dead;
+        self.freed[1] += dead;
+        self.release(chunk, freed);
+        self.take_steps(freed.count_ones().saturating_sub(1));
     }
 
     /// Whether freeing need not mind a trace, stress or non-critical objects.

@@ -296,3 +296,17 @@ fn check_stuck_count(mode: Mode) {
     collector.trace();
     assert_eq!(heap.used(), 0);
 }
+
+/// So the rows of a matrix spread over the sets of the cache.
+#[test]
+fn arrays_lie_side_by_side_across_chunks() {
+    for length in [200, 480, 1024, 5000] {
+        let (_turn, memory) = memory(Mode { stress: false, is_solitary: false });
+        let (threads, request) = (Threads::new(&memory, Vec::new(), false), memory.request(ARRAY, length));
+        let starts: Vec<u32> = (0..20).map(|_| threads.allocate(0, request).bits()).collect();
+        let gaps: Vec<u64> = starts.windows(2).map(|pair| (pair[1] - pair[0]).into()).collect();
+        assert_eq!(gaps, [super::bytes_of(request.blocks()); 19]);
+        Collector::new(&memory, threads.heap, &threads).trace();
+        assert_eq!(threads.heap.used(), 0);
+    }
+}
