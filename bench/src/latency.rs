@@ -204,7 +204,7 @@ pub fn run(session: &Session) -> Result<Latency> {
     let mut heaps = Vec::new();
     for (index, &(heap, nodes)) in setups.iter().enumerate() {
         let workload = Workload { session, heap, nodes, releases };
-        let mut results = Results(vec![("rtvm", Ok(Vec::new()))]);
+        let mut results = Results::default();
         for round in 0..rounds {
             let progress = |name: &str| {
                 let step = format!("{name} in {}", size(heap));
