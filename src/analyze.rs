@@ -4,7 +4,6 @@ use std::path::{Path, PathBuf};
 use std::process::ExitCode;
 
 use clap::Args;
-use rtvm_vm::ClassSource;
 
 use crate::arguments::Inputs;
 use crate::failure::Failure;
@@ -48,10 +47,5 @@ fn class_files(path: &Path) -> Result<Vec<Vec<u8>>, Failure> {
     if path.extension().is_some_and(|extension| extension == "class") {
         return Err(Failure::Fatal("name the folder that holds all of the program's class files".to_owned()));
     }
-    let classes = program::class_path(Some(path), &inputs)?;
-    classes
-        .class_names()
-        .iter()
-        .map(|name| Ok(classes.find(name)?.unwrap_or_default().into_owned()))
-        .collect()
+    program::class_path(Some(path), &inputs)?.read_all(path)
 }

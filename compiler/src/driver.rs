@@ -139,7 +139,14 @@ fn compile_on_large_stack(
         }
     }
     errors.extend(checker.into_errors());
-    if errors.is_empty() { Ok(classes) } else { Err(Diagnostics::new(&sources, Vec::new(), errors)) }
+    // A damaged class that a source names has been reported at that place.
+    let mut damage = model.take_damage();
+    damage.retain(|message| errors.iter().all(|error| error.message != *message));
+    if errors.is_empty() && damage.is_empty() {
+        Ok(classes)
+    } else {
+        Err(Diagnostics::new(&sources, damage, errors))
+    }
 }
 
 fn has_main(model: &Model, class_name: &str) -> bool {

@@ -9,12 +9,9 @@ use std::sync::{Mutex, PoisonError};
 use zip::write::SimpleFileOptions;
 use zip::{ZipArchive, ZipWriter};
 
-use super::MAX_CLASS_BYTES;
 use super::manifest::{self, Manifest};
+use super::{MAX_CLASS_BYTES, MAX_UNPACKED_BYTES};
 use crate::failure::Failure;
-
-/// All the classes of one jar, unpacked. A whole JDK has an eighth of this.
-const MAX_UNPACKED_BYTES: u64 = 1 << 30;
 
 type Archive = ZipArchive<BufReader<File>>;
 

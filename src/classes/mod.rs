@@ -17,6 +17,8 @@ use jar::Jar;
 
 /// A thousand times the size of a large class.
 const MAX_CLASS_BYTES: u64 = 64 << 20;
+/// All the classes of one jar, unpacked, or all that are read at once. A whole JDK has an eighth of this.
+const MAX_UNPACKED_BYTES: u64 = 1 << 30;
 
 /// The class library.
 pub struct Library;
@@ -97,6 +99,26 @@ impl ClassPath {
             Place::Jar(jar) => jar.class(name),
         };
         self.places.iter().find_map(find_in).transpose().map(|found| found.map(Cow::Owned))
+    }
+
+    /// Every class. Each is checked as it comes, so that a damaged one is named and no junk piles up.
+    pub fn read_all(&self, origin: &Path) -> Result<Vec<Vec<u8>>, Failure> {
+        let (mut files, mut total) = (Vec::new(), 0);
+        for name in self.class_names() {
+            let Some(bytes) = self.find(&name)? else { continue };
+            rtvm_verifier::read(&bytes)
+                .map_err(|error| Failure::unreadable(origin, format!("{name}.class: {error}")))?;
+            total += bytes.len() as u64;
+            if total > MAX_UNPACKED_BYTES {
+                let limit = MAX_UNPACKED_BYTES >> 20;
+                return Err(Failure::unreadable(
+                    origin,
+                    format!("its classes take more than the limit of {limit} MiB"),
+                ));
+            }
+            files.push(bytes.into_owned());
+        }
+        Ok(files)
     }
 
     fn has_package(&self, package: &str) -> bool {

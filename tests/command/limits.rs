@@ -8,7 +8,7 @@ use crate::class_files::{assemble, renamed};
 use crate::support::process::Outcome;
 use crate::{COLLECTORS, Folder};
 
-fn confined(folder: &Folder, words: &str) -> Outcome {
+pub fn confined(folder: &Folder, words: &str) -> Outcome {
     folder.shell(&format!("ulimit -v 1000000; rtvm {words}"))
 }
 
@@ -37,7 +37,7 @@ fn the_deepest_and_the_longest_method_run() {
 }
 
 /// A jar of empty entries, whose directory states this size for each.
-fn jar_stating(names: &[String], size: u32) -> Vec<u8> {
+pub fn jar_stating(names: &[String], size: u32) -> Vec<u8> {
     let mut archive = zip::ZipWriter::new(Cursor::new(Vec::new()));
     for name in names {
         archive.start_file(format!("{name}.class"), SimpleFileOptions::default()).unwrap();

@@ -8,6 +8,7 @@ mod endings;
 mod examples;
 mod faults;
 mod folder;
+mod foreign_classes;
 mod launching;
 mod limits;
 mod manual;

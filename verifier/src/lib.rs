@@ -21,6 +21,10 @@ pub use error::Error;
 /// The version that javac 17 writes.
 const NEWEST_VERSION: u16 = 61;
 
+/// The most levels of superclasses and interfaces above a class, for all who follow them through class files. It is
+/// deeper than any real hierarchy, and shallow enough for recursion.
+pub const MAX_HIERARCHY_DEPTH: usize = 500;
+
 /// What the verifier needs to know of a class other than the one in hand.
 pub struct ClassSummary {
     /// `None` for `java/lang/Object` alone.

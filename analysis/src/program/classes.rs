@@ -6,6 +6,7 @@ use ristretto_classfile::attributes::Attribute;
 use ristretto_classfile::{
     BaseType, ClassAccessFlags, ClassFile, FieldAccessFlags, FieldType, MethodAccessFlags,
 };
+use rtvm_verifier::MAX_HIERARCHY_DEPTH;
 use rustc_hash::{FxHashMap, FxHashSet};
 
 use super::decode;
@@ -35,6 +36,9 @@ pub struct Class {
     source: PathBuf,
     /// The superclass first.
     supertypes: Vec<String>,
+    ancestry: Vec<ClassId>,
+    /// The classes that have this one in their ancestry.
+    descendants: Vec<ClassId>,
     is_interface: bool,
     pub fields: Vec<FieldId>,
     pub methods: Vec<MethodId>,
@@ -78,13 +82,14 @@ impl Program {
     /// `source` is the file that was compiled.
     pub fn load(class_files: &[Vec<u8>], source: &Path) -> Result<Self, Malformed> {
         let files =
-            class_files.iter().map(|bytes| ClassFile::from_bytes(bytes)).collect::<Result<Vec<_>, _>>()?;
+            class_files.iter().map(|bytes| rtvm_verifier::read(bytes)).collect::<Result<Vec<_>, _>>()?;
         let mut program = Self::default();
         for file in &files {
             program.declare(file, source)?;
         }
+        program.trace_ancestry()?;
         let with_fields = (0..files.len()).filter(|&class| program.instance_fields(class).next().is_some());
-        program.extended = with_fields.flat_map(|class| program.ancestry(class).split_off(1)).collect();
+        program.extended = with_fields.flat_map(|class| program.ancestry(class)[1..].to_vec()).collect();
         let mut bodies = Vec::new();
         for file in &files {
             for method in &file.methods {
@@ -142,6 +147,8 @@ impl Program {
             name,
             source,
             supertypes: supertypes.collect::<Result<_, _>>()?,
+            ancestry: Vec::new(),
+            descendants: Vec::new(),
             is_interface: file.access_flags.contains(ClassAccessFlags::INTERFACE),
             fields: (first_field..self.fields.len()).collect(),
             methods: (first_method..self.methods.len()).collect(),
@@ -173,31 +180,49 @@ impl Program {
     }
 
     /// The class and all its supertypes in the program: superclasses, nearest first, and then interfaces.
-    pub fn ancestry(&self, class: ClassId) -> Vec<ClassId> {
-        let mut found = vec![class];
-        let mut next = 0;
-        while let Some(&current) = found.get(next) {
-            for supertype in self.classes[current].supertypes.iter().filter_map(|name| self.class_named(name))
-            {
-                if !found.contains(&supertype) {
-                    found.push(supertype);
+    pub fn ancestry(&self, class: ClassId) -> &[ClassId] {
+        &self.classes[class].ancestry
+    }
+
+    fn trace_ancestry(&mut self) -> Result<(), Malformed> {
+        let in_program =
+            |class: &Class| class.supertypes.iter().filter_map(|name| self.class_named(name)).collect();
+        let parents: Vec<Vec<ClassId>> = self.classes.iter().map(in_program).collect();
+        for class in 0..self.classes.len() {
+            let (mut found, mut seen, mut level, mut height) = (vec![class], FxHashSet::default(), 0..1, 0);
+            while !level.is_empty() {
+                height += 1;
+                for position in level.clone() {
+                    found.extend(parents[found[position]].iter().filter(|&&parent| seen.insert(parent)));
+                }
+                level = level.end..found.len();
+                let name = || dotted(&self.classes[class].name);
+                if seen.contains(&class) {
+                    return Err(format!("class {} inherits from itself", name()).into());
+                }
+                if height > MAX_HIERARCHY_DEPTH {
+                    return Err(format!(
+                        "class {} inherits more than {MAX_HIERARCHY_DEPTH} levels deep",
+                        name()
+                    )
+                    .into());
                 }
             }
-            next += 1;
+            found[1..].sort_by_key(|&class| self.classes[class].is_interface);
+            found.iter().for_each(|&ancestor| self.classes[ancestor].descendants.push(class));
+            self.classes[class].ancestry = found;
         }
-        found[1..].sort_by_key(|&class| self.classes[class].is_interface);
-        found
+        Ok(())
     }
 
     pub fn find_field(&self, class: ClassId, name: &str) -> Option<FieldId> {
-        let mut fields = self.ancestry(class).into_iter().flat_map(|class| &self.classes[class].fields);
+        let mut fields = self.ancestry(class).iter().flat_map(|&class| &self.classes[class].fields);
         fields.find(|&&field| self.fields[field].name == name).copied()
     }
 
     /// Every method of this signature that `class` declares or inherits, nearest first.
     pub fn find_methods(&self, class: ClassId, name: &str, descriptor: &str) -> Vec<MethodId> {
-        let methods =
-            self.ancestry(class).into_iter().flat_map(|class| &self.classes[class].methods).copied();
+        let methods = self.ancestry(class).iter().flat_map(|&class| &self.classes[class].methods).copied();
         methods
             .filter(|&id| self.methods[id].name == name && self.methods[id].descriptor == descriptor)
             .collect()
@@ -206,10 +231,11 @@ impl Program {
     /// What a virtual call can run. Without `declared`, the receiver's type is in the class library.
     pub fn virtual_targets(&self, declared: Option<ClassId>, name: &str, descriptor: &str) -> Vec<MethodId> {
         let mut targets = Vec::new();
-        for class in 0..self.classes.len() {
-            if declared.is_some_and(|declared| !self.ancestry(class).contains(&declared)) {
-                continue;
-            }
+        let receivers = match declared {
+            Some(declared) => self.classes[declared].descendants.clone(),
+            None => (0..self.classes.len()).collect(),
+        };
+        for class in receivers {
             let found = self.find_methods(class, name, descriptor);
             // A superclass's method wins outright. Which of several default methods wins is left open.
             let in_class =
@@ -226,7 +252,7 @@ impl Program {
 
     pub fn shape(&self, class: ClassId) -> Shape {
         let mut shape = Shape::default();
-        for class in self.ancestry(class).into_iter().rev() {
+        for &class in self.ancestry(class).iter().rev() {
             let mut fields: Vec<_> = self.instance_fields(class).collect();
             fields.sort_by_key(|field| -field.bytes);
             shape.field_widths.extend(fields.iter().map(|field| field.bytes));

@@ -4,8 +4,9 @@ use std::cell::OnceCell;
 
 use ristretto_classfile::attributes::Attribute;
 use ristretto_classfile::{ClassFile, Constant as PoolEntry, ConstantPool};
+use rtvm_verifier::MAX_HIERARCHY_DEPTH;
 
-use super::signature_parser::SignatureParser;
+use super::signature_parser::{SignatureParser, check_nesting};
 use super::{
     Class, ClassId, ClassOrigin, Constant, Field, FieldId, Flags, Members, Method, MethodId, MethodOrigin,
     Model, Nesting, Supertypes, Type,
@@ -15,6 +16,10 @@ use crate::name::Name;
 pub(super) struct Unread {
     file: ClassFile<'static>,
     supertypes: Supertypes,
+}
+
+pub fn describe_damage(class: &str, cause: &str) -> String {
+    format!("cannot read the class file of {}: {cause}", class.replace('/', "."))
 }
 
 fn text(pool: &ConstantPool, index: u16) -> Option<String> {
@@ -30,6 +35,15 @@ fn generic_signature(pool: &ConstantPool, attributes: &[Attribute]) -> Option<St
         Attribute::Signature { signature_index, .. } => text(pool, *signature_index),
         _ => None,
     })
+}
+
+/// A VM never looks into generic signatures, so the reader has set them no limits.
+fn check_signatures(file: &ClassFile) -> Result<(), String> {
+    let of_fields = file.fields.iter().map(|field| &field.attributes);
+    let of_methods = file.methods.iter().map(|method| &method.attributes);
+    let lists = of_fields.chain(of_methods).chain([&file.attributes]);
+    let mut signatures = lists.filter_map(|attributes| generic_signature(&file.constant_pool, attributes));
+    signatures.try_for_each(|signature| check_nesting(&signature))
 }
 
 fn constant(pool: &ConstantPool, index: u16) -> Option<Constant> {
@@ -71,13 +85,32 @@ impl Model<'_> {
             None => Err(ClassOrigin::Missing),
             Some(bytes) => self.read_declaration(class, &bytes).map_err(ClassOrigin::Damaged),
         };
+        if let Err(ClassOrigin::Damaged(cause)) = &read {
+            self.note_damage(class, cause);
+        }
         let declaration =
             read.unwrap_or_else(|origin| self.top_level_declaration(class, Flags::PUBLIC, origin));
         slot.declaration.get_or_init(|| declaration)
     }
 
+    fn note_damage(&self, class: ClassId, cause: &str) {
+        self.damage.borrow_mut().push(describe_damage(&self.slot(class).name, cause));
+    }
+
+    /// What is wrong with the class files that have been looked at, whether or not a source names them.
+    pub fn take_damage(&self) -> Vec<String> {
+        let mut damage = self.damage.take();
+        damage.dedup();
+        damage
+    }
+
     fn read_declaration(&self, class: ClassId, bytes: &[u8]) -> Result<Class, String> {
-        let file = ClassFile::from_bytes(bytes).map_err(|error| error.to_string())?;
+        let is_trusted = self.class_path.is_built_in(&self.slot(class).name);
+        let file = if is_trusted { rtvm_verifier::read_trusted(bytes) } else { rtvm_verifier::read(bytes) };
+        let file = file.map_err(|error| error.to_string())?;
+        if !is_trusted {
+            check_signatures(&file)?;
+        }
         let pool = &file.constant_pool;
         let name = class_name(pool, file.this_class).unwrap_or_default();
         if name != self.class_name(class) {
@@ -144,21 +177,34 @@ impl Model<'_> {
         }
         let slot = self.slot(class);
         let declared = slot.unread.get().map_or(&self.no_supertypes, |unread| &unread.supertypes);
-        let is_acyclic = |ty: &Type| {
-            ty.class().is_some_and(|supertype| {
-                let is_open = self.slot(supertype).reading_supertypes.get();
-                if !is_open {
-                    self.supertypes(supertype);
-                }
-                !is_open
-            })
-        };
-        slot.reading_supertypes.set(true);
-        let superclass = declared.superclass.clone().filter(is_acyclic).unwrap_or(Type::OBJECT);
-        let interfaces = declared.interfaces.iter().filter(|ty| is_acyclic(ty)).cloned().collect();
-        slot.reading_supertypes.set(false);
+        let is_sound = |ty: &Type| ty.class().is_some_and(|supertype| self.admit_supertype(class, supertype));
+        self.reading_supertypes.borrow_mut().push(class);
+        let superclass = declared.superclass.clone().filter(is_sound).unwrap_or(Type::OBJECT);
+        let interfaces = declared.interfaces.iter().filter(|ty| is_sound(ty)).cloned().collect();
+        self.reading_supertypes.borrow_mut().pop();
         let superclass = (class != ClassId::OBJECT).then_some(superclass);
         Some(self.define_supertypes(class, Supertypes { superclass, interfaces }))
+    }
+
+    /// Reads a supertype's own supertypes. False, and noted as damage, if they go round in a circle or too high.
+    fn admit_supertype(&self, class: ClassId, supertype: ClassId) -> bool {
+        let open = self.reading_supertypes.borrow();
+        let (lowest, depth, is_open) = (open[0], open.len(), open.contains(&supertype));
+        drop(open);
+        if is_open {
+            self.note_damage(class, "it inherits from itself");
+            return false;
+        }
+        if depth <= MAX_HIERARCHY_DEPTH {
+            self.supertypes(supertype);
+        }
+        let height = self.slot(supertype).height.get() + 1;
+        if depth.max(height) > MAX_HIERARCHY_DEPTH {
+            self.note_damage(lowest, &format!("it inherits more than {MAX_HIERARCHY_DEPTH} levels deep"));
+            return false;
+        }
+        self.slot(class).height.update(|known| known.max(height));
+        true
     }
 
     /// `None` unless the class has a class file. Synthetic and malformed members are left out.

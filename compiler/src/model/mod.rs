@@ -19,6 +19,7 @@ use std::cell::{Cell, OnceCell, RefCell};
 use elsa::FrozenVec;
 use rustc_hash::FxHashMap;
 
+pub use class_file::describe_damage;
 pub use inheritance::Bridge;
 pub use subtyping::Bound;
 pub use symbols::*;
@@ -36,8 +37,8 @@ struct ClassSlot {
     members: OnceCell<Members>,
     /// What was read from the class file and is not yet part of the model.
     unread: OnceCell<class_file::Unread>,
-    /// Set while its supertypes are being read, to cut a cycle among class files.
-    reading_supertypes: Cell<bool>,
+    /// The levels of inheritance above it that come from class files.
+    height: Cell<usize>,
     /// The class and all its superclasses and interfaces.
     ancestors: OnceCell<Vec<ClassId>>,
     is_left_out: Cell<bool>,
@@ -57,6 +58,9 @@ pub struct Model<'path> {
     object: Type,
     /// The last left-out class that anything was asked about. No answer about one can be trusted.
     left_out_consulted: Cell<Option<ClassId>>,
+    /// The classes whose supertypes are being read from class files, each a subtype of the next.
+    reading_supertypes: RefCell<Vec<ClassId>>,
+    damage: RefCell<Vec<String>>,
 }
 
 fn push<T>(arena: &FrozenVec<Box<T>>, item: T) -> u32 {
@@ -78,6 +82,8 @@ impl<'path> Model<'path> {
             no_members: Members::default(),
             object: Type::OBJECT,
             left_out_consulted: Cell::new(None),
+            reading_supertypes: RefCell::default(),
+            damage: RefCell::default(),
         };
         for name in WELL_KNOWN_CLASSES {
             model.class_named(name);
@@ -103,7 +109,7 @@ impl<'path> Model<'path> {
             supertypes: OnceCell::new(),
             members: OnceCell::new(),
             unread: OnceCell::new(),
-            reading_supertypes: Cell::new(false),
+            height: Cell::new(0),
             ancestors: OnceCell::new(),
             is_left_out: Cell::new(false),
         };

@@ -3,6 +3,26 @@
 use super::{Model, Primitive, Signature, Supertypes, Type, VariableId};
 use crate::name::Name;
 
+/// As deep as the brackets of a source file may go.
+const DEEPEST_ARGUMENTS: usize = 500;
+const MOST_DIMENSIONS: usize = 255;
+
+/// Refuses a signature whose types nest deeper than any that source code can have.
+pub(super) fn check_nesting(signature: &str) -> Result<(), String> {
+    let (mut depth, mut dimensions) = (0usize, 0);
+    for letter in signature.bytes() {
+        depth = (depth + usize::from(letter == b'<')).saturating_sub(usize::from(letter == b'>'));
+        dimensions = if letter == b'[' { dimensions + 1 } else { 0 };
+        if depth > DEEPEST_ARGUMENTS {
+            return Err(format!("a signature has type arguments nested more than {DEEPEST_ARGUMENTS} deep"));
+        }
+        if dimensions > MOST_DIMENSIONS {
+            return Err(format!("a signature has an array of more than {MOST_DIMENSIONS} dimensions"));
+        }
+    }
+    Ok(())
+}
+
 /// Each method gives `None` for malformed text.
 pub(super) struct SignatureParser<'a> {
     model: &'a Model<'a>,
@@ -58,7 +78,14 @@ impl<'a> SignatureParser<'a> {
                 parts.push(self.ty()?);
             }
         }
-        if parts.len() > 1 { Some(Type::Intersection(parts.into_iter().collect())) } else { parts.pop() }
+        if parts.len() <= 1 {
+            return parts.pop();
+        }
+        // Java allows only classes here. Variables would make the paths through the bounds double at each step.
+        parts
+            .iter()
+            .all(|part| part.class().is_some())
+            .then(|| Type::Intersection(parts.into_iter().collect()))
     }
 
     /// What follows a class's type parameters.

@@ -6,11 +6,10 @@ use super::{
 };
 use ristretto_classfile::attributes::Attribute;
 use ristretto_classfile::{ClassFile, ConstantPool};
+use rtvm_verifier::MAX_HIERARCHY_DEPTH;
 use rustc_hash::FxHashSet;
 use std::rc::Rc;
 
-/// Deeper than any real hierarchy, and shallow enough for the linker's recursion.
-const MAX_HIERARCHY_DEPTH: usize = 500;
 const MAX_DIMENSIONS: usize = 255;
 /// Packages in which a program cannot define classes.
 const RESERVED_PACKAGES: [&str; 2] = ["java/", "rtvm/internal/"];

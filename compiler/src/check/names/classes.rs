@@ -67,8 +67,7 @@ impl<'a> Checker<'a> {
         let class = self.model.class_named(&format!("{package}{separator}{}", name.name));
         let declaration = self.model.class(class);
         if let ClassOrigin::Damaged(cause) = &declaration.origin {
-            let message =
-                format!("cannot read the class file of {}: {cause}", declaration.name.replace('/', "."));
+            let message = crate::model::describe_damage(&declaration.name, cause);
             self.lasting_errors.borrow_mut().push(Diagnostic::new(name.span, message));
         }
         (declaration.origin != ClassOrigin::Missing && declaration.nesting == Nesting::TopLevel)
