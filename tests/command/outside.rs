@@ -46,6 +46,109 @@ fn raw_memory_reads_and_writes_the_file_that_is_named() {
 }
 
 #[test]
+fn raw_memory_that_has_shrunk_gives_an_exception() {
+    let folder = Folder::with_main(
+        r#"RawMemoryFloatAccess raw = new RawMemoryFloatAccess("device", 8192);
+        java.io.RandomAccessFile file = new java.io.RandomAccessFile("registers", "rw");
+        file.setLength(4096);
+        Runnable[] accesses = {
+            () -> raw.getByte(4096), () -> raw.getShort(4096), () -> raw.getInt(4096), () -> raw.getLong(4096),
+            () -> raw.setByte(4096, (byte) 1), () -> raw.setShort(4096, (short) 1), () -> raw.setInt(4096, 1),
+            () -> raw.setDouble(4096, 1), () -> raw.getLong(4093), () -> raw.setInt(4095, 1),
+            () -> raw.getBytes(4000, new byte[200], 0, 200), () -> raw.setFloats(4000, new float[50], 0, 50),
+        };
+        int refused = 0;
+        for (Runnable access : accesses) {
+            try { access.run(); } catch (SizeOutOfBoundsException e) { refused++; }
+        }
+        raw.setLong(8, Long.MIN_VALUE);
+        System.out.println(refused + " " + raw.getLong(8));
+
+        // Now the file comes and goes while another thread is using it.
+        java.util.concurrent.atomic.AtomicIntegerArray outcomes = new java.util.concurrent.atomic.AtomicIntegerArray(2);
+        Thread user = new Thread(() -> {
+            for (long[] block = new long[1024]; ; ) {
+                try {
+                    raw.setLongs(0, block, 0, 1024);
+                    raw.getLongs(0, block, 0, 1024);
+                    outcomes.incrementAndGet(1);
+                } catch (SizeOutOfBoundsException e) {
+                    outcomes.incrementAndGet(0);
+                }
+            }
+        });
+        user.setDaemon(true);
+        user.start();
+        for (int round = 0; round < 40; round++) {
+            int before = outcomes.get(round % 2);
+            file.setLength(round % 2 * 8192);
+            while (outcomes.get(round % 2) == before) Thread.sleep(1);
+        }
+        System.out.println("alive");"#,
+    );
+    let output = "12 -9223372036854775808\nalive\n";
+    for launcher in ["", "env --block-signal=BUS"] {
+        folder.write("registers", [0; 8192]);
+        folder.shell(&format!("{launcher} \"$RTVM\" --raw-memory device=registers Main.rtj")).prints(output);
+    }
+}
+
+/// Each thread stores and then loads what the other stores. Without a fence both loads can overtake their stores.
+#[test]
+fn a_raw_load_does_not_overtake_a_raw_store() {
+    if std::thread::available_parallelism().unwrap().get() < 2 {
+        return crate::skip("the order of raw accesses: it takes two CPUs to see");
+    }
+    let folder = Folder::with_main(
+        r#"RawMemoryAccess raw = new RawMemoryAccess("device", 4096);
+        class Rounds { volatile int begun, done, seen; }
+        Rounds rounds = new Rounds();
+        Thread other = new Thread(() -> {
+            for (int round = 1; ; round++) {
+                for (int spins = 1; rounds.begun < round; spins++) if (spins % 4096 == 0) Thread.yield();
+                raw.setInt(0, round);
+                rounds.seen = raw.getInt(1024);
+                rounds.done = round;
+            }
+        });
+        other.setDaemon(true);
+        other.start();
+        int missed = 0;
+        int[] value = {0};
+        // On a busy machine the two seldom run together, and the rounds are cut short.
+        for (int round = 1, yields = 0; round <= 200000 && yields < 2000; round++) {
+            value[0] = rounds.begun = round;
+            for (int delay = round & 63; delay > 0; delay--) raw.getInt(2048);
+            if (round % 128 < 64) raw.setInt(1024, round); else raw.setInts(1024, value, 0, 1);
+            int own = raw.getInt(0);
+            for (int spins = 1; rounds.done < round; spins++) if (spins % 4096 == 0) { Thread.yield(); yields++; }
+            if (own < round && rounds.seen < round) missed++;
+        }
+        System.out.println(missed);"#,
+    );
+    folder.write("registers", [0; 4096]);
+    folder.rtvm("--raw-memory device=registers Main.rtj").prints("0\n");
+}
+
+#[test]
+fn the_first_write_to_raw_memory_is_no_page_fault() {
+    let folder = Folder::with_main(
+        r#"RawMemoryAccess raw = new RawMemoryAccess("device", 4 << 20);
+        class Faults {
+            long count() throws Exception {
+                return Long.parseLong(new Scanner(new java.io.File("/proc/thread-self/stat")).nextLine().split(" ")[9]);
+            }
+        }
+        long before = new Faults().count();
+        for (int page = 0; page < 1024; page++) raw.setInt(page << 12, page);
+        System.out.println(new Faults().count() - before);"#,
+    );
+    folder.write("registers", vec![0; 4 << 20]);
+    let outcome = folder.rtvm("--heap 4M --raw-memory device=registers Main.rtj");
+    assert!(outcome.ends(0, &[]).stdout.trim().parse::<u32>().unwrap() < 100, "{outcome}");
+}
+
+#[test]
 fn signals_release_handlers_until_those_are_taken_away() {
     let folder = Folder::with_main(
         r#"java.util.concurrent.Semaphore handled = new java.util.concurrent.Semaphore(0);

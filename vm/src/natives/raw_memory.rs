@@ -3,9 +3,13 @@
 use super::Conduct::{Pure, Writing};
 use super::table::Table;
 use crate::RawWindow;
+use crate::machine::guarded;
 use crate::memory::ObjectRef;
 use crate::threads::Thread;
-use rustix::mm::{MapFlags, ProtFlags, mmap};
+use rustix::mm::{Advice, MapFlags, ProtFlags, madvise, mmap};
+use std::cell::Cell;
+use std::sync::atomic::Ordering::SeqCst;
+use std::sync::atomic::fence;
 
 pub struct Window {
     name: String,
@@ -36,18 +40,16 @@ impl Window {
         }
         let skipped = window.offset.0 % u64::from(crate::memory::arena::PAGE);
         let (access, flags) = (ProtFlags::READ | ProtFlags::WRITE, MapFlags::SHARED | MapFlags::POPULATE);
+        let length = size.saturating_add(skipped) as usize;
+        guarded::survive_bus_errors().map_err(|error| refuse(&error))?;
         // SAFETY: the kernel chooses the address, so the mapping replaces nothing.
-        let start = unsafe {
-            mmap(
-                std::ptr::null_mut(),
-                size.saturating_add(skipped) as usize,
-                access,
-                flags,
-                &file,
-                window.offset.0 - skipped,
-            )
-        };
+        let start =
+            unsafe { mmap(std::ptr::null_mut(), length, access, flags, &file, window.offset.0 - skipped) };
         let start = start.map_err(|error| refuse(&std::io::Error::from(error)))?;
+        // Populating a shared mapping leaves the first write to each page a fault. A device has no such faults, and
+        // refuses the advice.
+        // SAFETY: the range is the new mapping, whose contents this advice leaves as they are.
+        let _ = unsafe { madvise(start, length, Advice::LinuxPopulateWrite) };
         Ok(Window { name: window.name.clone(), address: start.expose_provenance() + skipped as usize, size })
     }
 }
@@ -65,35 +67,21 @@ fn pieces(address: usize, width: usize) -> impl Iterator<Item = (usize, usize, u
     (0..width).step_by(piece).map(move |offset| (address + offset, piece, 8 * offset as u32))
 }
 
-fn load(address: usize, width: usize) -> u64 {
-    let read = |(address, width, shift): (usize, usize, u32)| {
-        // SAFETY: the piece is aligned and lies in a window, which stays mapped and holds no Rust object.
-        let bits: u64 = unsafe {
-            match width {
-                1 => (address as *const u8).read_volatile().into(),
-                2 => (address as *const u16).read_volatile().into(),
-                4 => (address as *const u32).read_volatile().into(),
-                _ => (address as *const u64).read_volatile(),
-            }
-        };
-        bits << shift
-    };
+fn load(address: usize, width: usize) -> Option<u64> {
+    // SAFETY: the piece lies in a window, which stays mapped and holds no Rust object.
+    let read = |(address, width, shift)| Some(unsafe { guarded::load(address, width) }? << shift);
     pieces(address, width).map(read).sum()
 }
 
-fn store(address: usize, width: usize, value: u64) {
-    for (address, width, shift) in pieces(address, width) {
-        let bits = value >> shift;
-        // SAFETY: as in `load`.
-        unsafe {
-            match width {
-                1 => (address as *mut u8).write_volatile(bits as u8),
-                2 => (address as *mut u16).write_volatile(bits as u16),
-                4 => (address as *mut u32).write_volatile(bits as u32),
-                _ => (address as *mut u64).write_volatile(bits),
-            }
-        }
-    }
+fn store(address: usize, width: usize, value: u64) -> bool {
+    // SAFETY: as in `load`.
+    pieces(address, width)
+        .all(|(address, width, shift)| unsafe { guarded::store(address, width, value >> shift) })
+}
+
+thread_local! {
+    /// Tells a failed load from one that has read the same bits.
+    static LOAD_HAS_FAILED: Cell<bool> = const { Cell::new(false) };
 }
 
 pub fn register(table: &mut Table) {
@@ -113,15 +101,18 @@ pub fn register(table: &mut Table) {
         locate(thread, window, 0, 1).unwrap_or(0) as i64
     });
     table.add("RawMemory.load", Writing, |thread: &Thread, window: i32, offset: i64, width: i32| {
-        locate(thread, window, offset, width).map_or(0, |address| load(address, width as usize) as i64)
+        let bits = locate(thread, window, offset, width).and_then(|address| load(address, width as usize));
+        LOAD_HAS_FAILED.set(bits.is_none());
+        bits.map_or(i64::MIN, |bits| bits as i64)
     });
+    table.add("RawMemory.loadHasFailed", Writing, |_: &Thread| LOAD_HAS_FAILED.get());
     table.add(
         "RawMemory.store",
         Writing,
         |thread: &Thread, window: i32, offset: i64, width: i32, value: i64| {
             locate(thread, window, offset, width)
-                .into_iter()
-                .for_each(|address| store(address, width as usize, value as u64));
+                .is_some_and(|address| store(address, width as usize, value as u64))
         },
     );
+    table.add("RawMemory.fence", Writing, |_: &Thread| fence(SeqCst));
 }

@@ -1,4 +1,6 @@
-//! All that the VM knows of x86-64 beyond what Cranelift does for it. Another processor needs another of this file.
+//! All that the VM knows of x86-64 beyond what Cranelift does for it. Another processor needs another of this folder.
+
+pub mod guarded;
 
 use crate::threads::Thread;
 
