@@ -51,6 +51,9 @@ struct Time {
     /// Refuse to run without the rights to SCHED_FIFO and to lock memory
     #[arg(long)]
     require_rt: bool,
+    /// Run all reachable static initialisers before `main`, so that none runs inside a release
+    #[arg(long)]
+    eager_init: bool,
     /// Run on one virtual CPU in virtual time, with the same result on any machine
     #[arg(long)]
     simulate: bool,
@@ -166,6 +169,7 @@ impl RunArguments {
         options.stop_after = time.stop_after;
         options.cpus = time.cpus.clone().map(|list| list.0);
         options.require_real_time = time.require_rt;
+        options.eager_init = time.eager_init;
         options.simulate = time.simulate;
         options.seed = time.seed;
 

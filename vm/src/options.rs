@@ -115,6 +115,8 @@ pub struct Options {
     pub cpus: Option<Vec<usize>>,
     /// Refuse to run without the rights to SCHED_FIFO and to lock memory.
     pub require_real_time: bool,
+    /// Run all reachable static initialisers before `main`, and not each at the first use of its class.
+    pub eager_init: bool,
     /// Run on one virtual CPU, in virtual time.
     pub simulate: bool,
     /// Varies where simulated threads are preempted.

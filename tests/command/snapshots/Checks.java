@@ -62,6 +62,26 @@ public class Checks {
         }
     }
 
+    /** Its initialiser runs late, but makes no instance, so an instance proves that it is over. */
+    // gone: Initialize
+    static class OwnStatics implements Case {
+        static long start = System.nanoTime();
+
+        public int run(int[] numbers, Object object) {
+            return (int) start;
+        }
+    }
+
+    // stays: Initialize Checks$EarlyInstance
+    static class EarlyInstance implements Case {
+        static final Case ONLY = new EarlyInstance();
+        static long start = System.nanoTime();
+
+        public int run(int[] numbers, Object object) {
+            return (int) start;
+        }
+    }
+
     // gone: Call
     // gone: Native
     // stays: SquareRoot
@@ -100,7 +120,7 @@ public class Checks {
 
     public static void main(String[] args) {
         Case[] cases = {new Sum(), new Indirect(), new TestedCast(), new BlindCast(), new Statics(), new Intrinsics(),
-            new FewPasses(), new HoistedAndUnrolled()};
+            new OwnStatics(), EarlyInstance.ONLY, new FewPasses(), new HoistedAndUnrolled()};
         for (Case one : cases) {
             one.run(new int[9], args.length > 0 ? args : new Cell());
         }

@@ -1,6 +1,7 @@
 //! What each method may do, and how often it is likely to run, from the call graph of the closed world.
 
 use super::flows::Flows;
+use super::initializers::Initializers;
 use super::{ClassId, Classes, Code, Flags, Insn, Invocation, Linked, MethodId, World};
 use crate::index::IndexVec;
 use rustc_hash::FxHashMap;
@@ -17,10 +18,11 @@ pub struct Effects {
     pub serves_program: bool,
 }
 
-#[derive(Debug)]
+#[derive(Debug, Default)]
 pub struct CallGraph {
     pub effects: IndexVec<MethodId, Effects>,
     pub flows: Flows,
+    pub initializers: Initializers,
     /// For a virtual call, each class that can receive it and what it selects there.
     receivers: FxHashMap<(ClassId, MethodId), Vec<Receiver>>,
 }
@@ -28,12 +30,18 @@ pub struct CallGraph {
 pub type Receiver = (ClassId, Option<MethodId>);
 
 impl CallGraph {
-    /// `native_effects` answers for the methods that have no code.
-    pub fn new(linked: &Linked, native_effects: impl Fn(MethodId) -> Effects) -> CallGraph {
-        let world = &linked.world;
+    /// `native_effects` answers for the methods that have no code, and `is_settled` tells the classes that are
+    /// initialised already.
+    pub fn new(
+        linked: &Linked,
+        native_effects: impl Fn(MethodId) -> Effects,
+        is_settled: impl Fn(ClassId) -> bool,
+    ) -> CallGraph {
+        let (world, flows) = (&linked.world, Flows::new(linked));
         let mut graph = CallGraph {
             effects: world.methods.parallel(Effects::default()),
-            flows: Flows::new(linked),
+            initializers: Initializers::new(linked, &flows, is_settled),
+            flows,
             receivers: FxHashMap::default(),
         };
         let (mut callers, mut callees) =
@@ -62,7 +70,9 @@ impl CallGraph {
                     continue;
                 }
                 effects.allocates |= matches!(insn, Insn::New(_) | Insn::NewArray(_));
-                effects.writes |= writes(world, method.class, insn);
+                let is_checked = |class| graph.initializers.needs_check(world, id, class);
+                effects.writes |=
+                    writes(world, insn) || insn.initialized_class(world).is_some_and(is_checked);
                 for target in targets {
                     callers[target].push(id);
                     callees[id].extend(is_usual[pc].then_some(target));
@@ -168,21 +178,10 @@ fn mutually_recursive(world: &World, callees: &IndexVec<MethodId, Vec<MethodId>>
     callees.ids().filter(is_own).filter(returns_to).collect()
 }
 
-fn writes(world: &World, user: ClassId, insn: &Insn) -> bool {
-    let initializes = |class: ClassId| {
-        let has_code = |&above: &ClassId| {
-            world.classes[above].initialization.as_ref().is_some_and(|i| i.initializer.is_some())
-        };
-        !world.lineage(user).any(|own| own == class) && world.classes[class].ancestors.iter().any(has_code)
-    };
+fn writes(world: &World, insn: &Insn) -> bool {
     match *insn {
         Insn::Put(_) | Insn::ArrayStore(_) | Insn::MonitorEnter | Insn::MonitorExit => true,
-        Insn::Get(field) => {
-            let field = &world.fields[field];
-            field.flags.has(Flags::VOLATILE) || field.flags.has(Flags::STATIC) && initializes(field.class)
-        }
-        Insn::New(class) | Insn::Singleton(class) => initializes(class),
-        Insn::Invoke(Invocation::Static, method) => initializes(world.methods[method].class),
+        Insn::Get(field) => world.fields[field].is_volatile(),
         _ => false,
     }
 }

@@ -14,7 +14,7 @@ index_type!(NodeId);
 const NOTHING: NodeId = NodeId(0);
 const ANYTHING: NodeId = NodeId(1);
 
-#[derive(Debug)]
+#[derive(Debug, Default)]
 pub struct Flows {
     classes: IndexVec<NodeId, Classes>,
     fields: IndexVec<FieldId, Option<NodeId>>,

@@ -163,6 +163,18 @@ impl Insn {
         Insn::Constant(Type::Int, value.into())
     }
 
+    /// The class that has to be initialised before this instruction.
+    pub fn initialized_class(&self, world: &super::World) -> Option<ClassId> {
+        match *self {
+            Insn::Get(field) | Insn::Put(field) => {
+                Some(&world.fields[field]).filter(|field| field.is_static()).map(|field| field.class)
+            }
+            Insn::New(class) | Insn::Singleton(class) => Some(class),
+            Insn::Invoke(Invocation::Static, method) => Some(world.methods[method].class),
+            _ => None,
+        }
+    }
+
     pub fn falls_through(&self) -> bool {
         !matches!(self, Insn::Goto(_) | Insn::Switch { .. } | Insn::Return | Insn::Throw | Insn::Missing(_))
     }

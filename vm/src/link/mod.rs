@@ -10,6 +10,7 @@ mod decode;
 mod dynamic;
 pub mod effects;
 pub mod flows;
+pub mod initializers;
 mod insn;
 pub mod layout;
 mod load;
@@ -72,6 +73,7 @@ struct Linker<'a> {
     /// The classes that the program names by a literal or a string.
     named_classes: Vec<ClassId>,
     used_reference_fields: Vec<FieldId>,
+    initialized_classes: Vec<ClassId>,
     upcalls: FxHashMap<Upcall, MethodId>,
     errors: Vec<String>,
     /// Problems are left to be thrown if the code runs.
@@ -99,6 +101,8 @@ pub struct Linked {
     pub main: MethodId,
     /// How an error message names an array element.
     pub element_label: StringId,
+    /// The classes that something can initialise, in the order in which they were met.
+    initialized_classes: Vec<ClassId>,
     upcalls: FxHashMap<Upcall, MethodId>,
 }
 
@@ -114,7 +118,7 @@ impl Linked {
 }
 
 /// Links a program, or says on one line each what is wrong with it.
-pub fn link(program: &Program) -> Result<Linked, String> {
+pub fn link(program: &Program, eager_init: bool) -> Result<Linked, String> {
     let mut linker = Linker {
         program,
         world: World::default(),
@@ -129,11 +133,12 @@ pub fn link(program: &Program) -> Result<Linked, String> {
         array_makers: FxHashMap::default(),
         named_classes: Vec::new(),
         used_reference_fields: Vec::new(),
+        initialized_classes: Vec::new(),
         upcalls: FxHashMap::default(),
         errors: Vec::new(),
         lenient: false,
     };
-    let main = linker.close_world().map_err(|problem| problem.0)?;
+    let main = linker.close_world(eager_init).map_err(|problem| problem.0)?;
     let hidden = linker.errors.len().saturating_sub(MAX_ERRORS_SHOWN);
     linker.errors.truncate(MAX_ERRORS_SHOWN);
     if hidden > 0 {
@@ -161,15 +166,17 @@ pub fn link(program: &Program) -> Result<Linked, String> {
         linker.used_reference_fields.clear();
     }
     let element_label = linker.label_fields();
-    Ok(Linked { world: linker.world, features, main, element_label, upcalls: linker.upcalls })
+    let Linker { world, initialized_classes, upcalls, .. } = linker;
+    Ok(Linked { world, features, main, element_label, initialized_classes, upcalls })
 }
 
 impl Linker<'_> {
-    fn close_world(&mut self) -> Result<MethodId, Problem> {
+    fn close_world(&mut self, eager_init: bool) -> Result<MethodId, Problem> {
         self.define_primitives();
         self.reach_roots()?;
-        let main = self.find_main()?;
-        self.scan_instruction(&Insn::Invoke(Invocation::Static, main))?;
+        let main_class = self.load(&self.program.main_class.replace('.', "/"))?;
+        let main = self.find_main(main_class)?;
+        let launch = self.reach_launch(main_class, main, eager_init)?;
         while !self.pending.is_empty() {
             self.scan_pending();
             self.reach_consequences()?;
@@ -183,13 +190,12 @@ impl Linker<'_> {
         if self.world.classes.len() > MAX_CLASSES {
             return Err(Problem(format!("the program has more than {MAX_CLASSES} classes")));
         }
-        self.assemble_dispatchers(main);
+        self.assemble_dispatchers(launch);
         self.assemble_member_dispatcher();
         Ok(main)
     }
 
-    fn find_main(&mut self) -> Result<MethodId, Problem> {
-        let class = self.load(&self.program.main_class.replace('.', "/"))?;
+    fn find_main(&self, class: ClassId) -> Result<MethodId, Problem> {
         let world = &self.world;
         let main = world
             .lineage(class)

@@ -3,7 +3,25 @@
 use super::{
     ClassId, Code, FieldId, Flags, Initialization, Insn, Invocation, Kind, Linker, MethodId, Problem,
 };
-use super::{StringId, split_descriptor};
+use super::{StringId, World, split_descriptor};
+use rustc_hash::FxHashSet;
+
+/// The interfaces that are initialised before a class: from left to right, each after those that it extends.
+fn add_interfaces_with_bodies(
+    world: &World,
+    class: ClassId,
+    seen: &mut FxHashSet<ClassId>,
+    found: &mut Vec<ClassId>,
+) {
+    for &interface in &world.classes[class].interfaces {
+        if seen.insert(interface) {
+            add_interfaces_with_bodies(world, interface, seen, found);
+            let has_body =
+                |&method: &MethodId| !world.methods[method].flags.has(Flags::ABSTRACT | Flags::STATIC);
+            found.extend(world.classes[interface].methods.iter().any(has_body).then_some(interface));
+        }
+    }
+}
 
 impl Linker<'_> {
     pub(super) fn reach(&mut self, method: MethodId) {
@@ -100,21 +118,16 @@ impl Linker<'_> {
             return Ok(());
         }
         let (world, this) = (&self.world, &self.world.classes[class]);
-        let has_default = |interface: &&ClassId| {
-            let interface = &world.classes[**interface];
-            let mut methods = interface.methods.iter().map(|&method| world.methods[method].flags);
-            interface.is_interface() && methods.any(|flags| !flags.has(Flags::ABSTRACT | Flags::STATIC))
-        };
         let mut prerequisites = Vec::new();
         if !this.is_interface() {
-            let interfaces =
-                this.interfaces.iter().flat_map(|&direct| world.classes[direct].ancestors.iter().rev());
-            prerequisites.extend(this.superclass.iter().chain(interfaces.filter(has_default)));
+            prerequisites.extend(this.superclass);
+            add_interfaces_with_bodies(world, class, &mut FxHashSet::default(), &mut prerequisites);
         }
         let initializer =
             world.declared_method(class, "<clinit>", "()V").filter(|&id| world.methods[id].is_static());
         self.world.classes[class].initialization =
             Some(Initialization { prerequisites: prerequisites.clone(), initializer });
+        self.initialized_classes.push(class);
         initializer.into_iter().for_each(|initializer| self.reach(initializer));
         self.read_constants(class)?;
         prerequisites.into_iter().try_for_each(|first| self.initialize(first))

@@ -85,6 +85,28 @@ impl Linker<'_> {
         self.reach_upcalls(&[BadCast, BadElement, BadReceiver, NotOwner, AbstractMethod, Missing])
     }
 
+    /// The code that takes the arguments of `main` and starts the program.
+    pub(super) fn reach_launch(
+        &mut self,
+        main_class: ClassId,
+        main: MethodId,
+        eager_init: bool,
+    ) -> Result<Code, Problem> {
+        let mut insns = Vec::new();
+        if eager_init {
+            insns.push(self.library_call("rtvm/internal/EagerInit", "initializeAll", "()V")?);
+        }
+        // The class that was named is initialised, even if it only inherits `main`.
+        self.initialize(main_class)?;
+        if self.world.methods[main].class != main_class {
+            let initialize = Insn::Invoke(Invocation::Static, self.upcalls[&Upcall::Initialize]);
+            insns.extend([Insn::int(main_class.0 as i32), initialize]);
+        }
+        insns.extend([Insn::Load(Type::Ref, 0), Insn::Invoke(Invocation::Static, main), Insn::Return]);
+        insns.iter().try_for_each(|insn| self.scan_instruction(insn))?;
+        Ok(Code::of(insns))
+    }
+
     fn reach_upcalls(&mut self, upcalls: &[Upcall]) -> Result<(), Problem> {
         for &upcall in upcalls {
             let (class, name) = upcall.name();
@@ -209,7 +231,7 @@ impl Linker<'_> {
     }
 
     /// Gives code to the natives that call into the program, now that all of it is known.
-    pub(super) fn assemble_dispatchers(&mut self, main: MethodId) {
+    pub(super) fn assemble_dispatchers(&mut self, launch: Code) {
         let call = |method: MethodId| Insn::Invoke(Invocation::Static, method);
         let classes = || self.world.classes.iter();
         let initializers =
@@ -226,11 +248,7 @@ impl Linker<'_> {
         let enums = enums.map(|(id, method)| (id.0 as i32, vec![call(method), Insn::Return]));
         let null = || vec![Insn::Constant(Type::Ref, 0), Insn::Return];
         let bodies = [
-            (
-                "rtvm/internal/Vm",
-                "runMain",
-                Code::of(vec![Insn::Load(Type::Ref, 0), call(main), Insn::Return]),
-            ),
+            ("rtvm/internal/Vm", "runMain", launch),
             ("rtvm/internal/ClassInit", "runInitializer", switch_code(initializers, vec![Insn::Return])),
             (CLASSES, "construct", switch_code(constructors, null())),
             (CLASSES, "enumValuesOf", switch_code(enums, null())),

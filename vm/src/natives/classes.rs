@@ -149,6 +149,9 @@ pub fn register(table: &mut Table) {
         let runner = if state as u32 == RUNNING_HERE { thread.lock_id.into() } else { 0 };
         thread.vm.image.set_state(ClassId(class as u32), state as u32 + runner);
     });
+    table.add("EagerInit.classAt", Pure, |thread: &Thread, index: i32| {
+        thread.vm.eager_classes.get(index as usize).map_or(-1, |class| class.0 as i32)
+    });
     table.add("ClassInit.lock", Pure, |thread: &Thread, class: i32| {
         thread.vm.image.initialization_locks[ClassId(class as u32)]
     });

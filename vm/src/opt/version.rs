@@ -262,6 +262,9 @@ impl Hoister<'_> {
                 let field = &self.vm.world().fields[field];
                 if !field.is_static() {
                     self.require_class(args[0], ClassSet::Subtypes(field.class));
+                } else if field.immutable && !self.vm.image.is_initialized(field.class) {
+                    // A call in the loop may be what initialises the class, and counts as not changing such a field.
+                    self.require(Op::IsInitialized(field.class), &[]);
                 }
             }
             Op::LoadElement(kind, _) if is_unchanged => {

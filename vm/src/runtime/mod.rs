@@ -25,6 +25,7 @@ pub use references::CopyStatus;
 pub use signals::{await_signal, catch_signal};
 
 use crate::link::effects::CallGraph;
+use crate::link::initializers::eager_order;
 use crate::link::layout::Layout;
 use crate::link::{ClassId, Linked, World, link};
 use crate::memory::heap::Heap;
@@ -51,6 +52,8 @@ pub struct Vm {
     pub linked: Linked,
     pub layout: Layout,
     pub calls: CallGraph,
+    /// What `--eager-init` has left to initialise, in order.
+    pub eager_classes: Vec<ClassId>,
     pub natives: Natives,
     pub memory: Memory,
     pub image: Image,
@@ -81,7 +84,7 @@ impl Vm {
         }
         let windows =
             options.raw_memory.iter().map(Window::map).collect::<Result<_, _>>().map_err(Error::Options)?;
-        let linked = link(program).map_err(Error::Link)?;
+        let linked = link(program, options.eager_init).map_err(Error::Link)?;
         let natives = Natives::bind(&linked.world).map_err(Error::Link)?;
         if HAS_RUN.swap(true, SeqCst) {
             return Err(Error::System("a process can run only one Java program".into()));
@@ -102,9 +105,10 @@ impl Vm {
         }
         let image = Image::new(&linked.world, &layout, &memory)
             .ok_or_else(|| refused(std::io::ErrorKind::OutOfMemory.into()))?;
-        let vm: &'static Vm = Box::leak(Box::new(Vm {
+        let vm = Box::leak(Box::new(Vm {
             options: options.clone(),
-            calls: CallGraph::new(&linked, |method| natives.effects(method)),
+            calls: CallGraph::default(),
+            eager_classes: Vec::new(),
             linked,
             layout,
             natives,
@@ -126,6 +130,12 @@ impl Vm {
             code: OnceLock::new(),
         }));
         crate::opt::initialize_ahead(vm);
+        // Using a class that is initialised by now has no effect, so the calls are looked at only here.
+        let is_settled = |class| vm.image.is_initialized(class);
+        vm.calls = CallGraph::new(&vm.linked, |method| vm.natives.effects(method), is_settled);
+        if options.eager_init {
+            vm.eager_classes = eager_order(&vm.linked, &vm.calls.flows, is_settled);
+        }
         Ok(vm)
     }
 

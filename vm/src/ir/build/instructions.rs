@@ -215,9 +215,7 @@ impl Builder<'_> {
     }
 
     fn initialize(&mut self, class: ClassId) {
-        // A class's own code runs only once its initialisation, and that of its superclasses, has begun.
-        let is_own = self.vm.world().lineage(self.method.class).any(|own| own == class);
-        if !is_own && !self.vm.image.is_initialized(class) {
+        if self.vm.calls.initializers.needs_check(self.vm.world(), self.graph.method, class) {
             self.emit(Op::Initialize(class), &[], Type::Void);
         }
     }
