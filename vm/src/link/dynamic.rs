@@ -354,7 +354,7 @@ impl Linker<'_> {
         let mut insns = vec![self.construction(class)?, Insn::Duplicate { words: 1, under: 0 }];
         for (index, parameter) in (0..).zip(split(&descriptor)?.0) {
             insns.extend([Insn::Load(Type::Ref, 0), Insn::int(index), Insn::ArrayLoad(Kind::Ref)]);
-            self.convert(&mut insns, OBJECT, parameter)?;
+            self.convert_argument(&mut insns, parameter)?;
         }
         insns.extend([Insn::Invoke(Invocation::Direct, constructor), Insn::Return]);
         self.add_helper_method(format!("([{OBJECT}){OBJECT}"), insns)

@@ -20,8 +20,8 @@ pub struct ReflectedMember {
     pub flags: Flags,
     /// The field's type; or the method's result, and then its parameters.
     pub types: Vec<ClassId>,
-    /// A static method that takes the receiver and an array of boxed arguments. A field's reads it if the array is null,
-    /// and otherwise writes it.
+    /// A static method that takes the receiver, an operand, and whether to write a field. The operand is the array of
+    /// a method's boxed arguments, or the field's new value.
     pub accessor: MethodId,
     origin: Origin,
 }
@@ -100,7 +100,9 @@ impl Linker<'_> {
         let types = types.map(|descriptor| self.load_descriptor(descriptor)).collect::<Result<_, _>>()?;
         let mut insns = receiver_load(class, flags);
         for (index, parameter) in (0..).zip(parameters) {
-            self.load_argument(&mut insns, index, parameter)?;
+            insns.extend([Insn::Load(Type::Ref, 1), Insn::Cast(self.load(&format!("[{OBJECT}"))?)]);
+            insns.extend([Insn::int(index), Insn::ArrayLoad(Kind::Ref)]);
+            self.convert_argument(&mut insns, parameter)?;
         }
         let kind = match self.world.classes[class].is_interface() {
             _ if flags.has(Flags::STATIC) => CallKind::Static,
@@ -125,9 +127,10 @@ impl Linker<'_> {
         let mut insns = Vec::new();
         if !flags.has(Flags::FINAL) {
             self.world.fields[id].immutable = false;
-            insns.extend([Insn::Load(Type::Ref, 1), Insn::Nop]);
+            insns.extend([Insn::Load(Type::Int, 2), Insn::Nop]);
             insns.extend(receiver_load(class, flags));
-            self.load_argument(&mut insns, 0, &descriptor)?;
+            insns.push(Insn::Load(Type::Ref, 1));
+            self.convert_argument(&mut insns, &descriptor)?;
             insns.extend([Insn::Put(id), Insn::Constant(Type::Ref, 0), Insn::Return]);
             insns[1] = Insn::IfZero(Condition::Equal, insns.len() as Pc);
         }
@@ -139,13 +142,30 @@ impl Linker<'_> {
         Ok(ReflectedMember { name, flags, types, accessor, origin: Origin::Field(id) })
     }
 
-    fn load_argument(&mut self, insns: &mut Vec<Insn>, index: i32, descriptor: &str) -> Result<(), Problem> {
-        insns.extend([Insn::Load(Type::Ref, 1), Insn::int(index), Insn::ArrayLoad(Kind::Ref)]);
-        self.convert(insns, OBJECT, descriptor)
+    /// Converts the object on top of the stack for a parameter or field, without taking memory.
+    pub(super) fn convert_argument(
+        &mut self,
+        insns: &mut Vec<Insn>,
+        descriptor: &str,
+    ) -> Result<(), Problem> {
+        let unboxing = match descriptor {
+            "S" => "shortOf",
+            "I" => "intOf",
+            "J" => "longOf",
+            "F" => "floatOf",
+            "D" => "doubleOf",
+            _ => return self.convert(insns, OBJECT, descriptor),
+        };
+        insns.push(self.library_call(
+            "rtvm/internal/Unboxing",
+            unboxing,
+            &format!("({OBJECT}){descriptor}"),
+        )?);
+        Ok(())
     }
 
     fn add_accessor(&mut self, insns: Vec<Insn>) -> Result<MethodId, Problem> {
-        self.add_helper_method(format!("({OBJECT}[{OBJECT}){OBJECT}"), insns)
+        self.add_helper_method(format!("({OBJECT}{OBJECT}Z){OBJECT}"), insns)
     }
 
     /// Gives code to the native that runs an accessor by its number.
@@ -156,7 +176,13 @@ impl Linker<'_> {
             let call = Insn::Invoke(Invocation::Static, member.accessor);
             (
                 member.accessor.0 as i32,
-                vec![Insn::Load(Type::Ref, 1), Insn::Load(Type::Ref, 2), call, Insn::Return],
+                vec![
+                    Insn::Load(Type::Ref, 1),
+                    Insn::Load(Type::Ref, 2),
+                    Insn::Load(Type::Int, 3),
+                    call,
+                    Insn::Return,
+                ],
             )
         });
         let code = switch_code(arms, vec![Insn::Constant(Type::Ref, 0), Insn::Return]);

@@ -29,6 +29,7 @@ pub fn launch_lists(options: &Options) -> [Vec<String>; 3] {
         ("java.vm.vendor", "rtvm"),
         ("java.vm.version", env!("CARGO_PKG_VERSION")),
         ("java.io.tmpdir", "/tmp"),
+        ("javax.realtime.version", "1.0.2"),
         ("os.name", "Linux"),
         ("os.arch", crate::machine::ARCHITECTURE),
         ("os.version", kernel.trim()),
