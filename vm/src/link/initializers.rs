@@ -8,8 +8,11 @@
 //! - A subclass that is used during the initialisation of its superclass is finished before it.
 
 use super::flows::Flows;
-use super::{ClassId, Insn, Invocation, Linked, MethodId, Pc, Upcall, World};
+use super::{ClassId, Insn, Invocation, Linked, MethodId, Upcall, World};
 use crate::index::IndexVec;
+use petgraph::algo::kosaraju_scc;
+use petgraph::graph::{DiGraph, NodeIndex};
+use petgraph::visit::{Dfs, Reversed, Walker};
 use rustc_hash::{FxHashMap, FxHashSet};
 
 #[derive(Clone, Copy, Debug, Default)]
@@ -28,25 +31,26 @@ impl Initializers {
         let world = &linked.world;
         let settled = |class| Risks { is_settled: is_settled(class), ..Risks::default() };
         let mut risks: IndexVec<ClassId, Risks> = world.classes.ids().map(settled).collect();
-        let is_lazy = |&class: &ClassId| world.classes[class].initialization.is_some() && !is_settled(class);
-        let mut families: FxHashMap<ClassId, Vec<ClassId>> = FxHashMap::default();
-        for class in world.classes.ids().filter(is_lazy) {
-            let members = world.classes[class].ancestors.iter().filter(|ancestor| is_lazy(ancestor));
-            members.for_each(|&ancestor| families.entry(ancestor).or_default().push(class));
-        }
-        let mut explorer = Explorer::new(linked, flows, &is_settled);
-        for (class, family) in families {
-            // Most classes with an initialiser only have static members.
-            if family.len() == 1 && !world.classes[class].instantiated {
-                continue;
-            }
-            let inside = explorer.inside_initializer_of(class);
-            let uses_any = inside.contains(&Step::Run(linked.upcall(Upcall::Initialize)));
-            for member in family {
-                risks[member].may_have_early_instance |= inside.contains(&Step::Make(member));
-                if member != class && (uses_any || inside.contains(&Step::Initialize(member))) {
-                    let above = world.classes[member].ancestors.iter().filter(|&&above| above != member);
-                    above.for_each(|&above| risks[above].may_trail_subclass = true);
+        let steps = Steps::new(linked, flows, &is_settled);
+        // Making an instance leads to the initialisers of its class and of those above. So it can happen inside one of
+        // them exactly if the two lie on a cycle, and the same goes for initialising a subclass.
+        for cycle in kosaraju_scc(&steps.graph).iter().filter(|cycle| cycle.len() > 1) {
+            let cycle: FxHashSet<Step> = cycle.iter().map(|&node| steps.graph[node]).collect();
+            let is_running =
+                |class: &ClassId| initializer(world, *class).is_some_and(|run| cycle.contains(&run));
+            for &step in &cycle {
+                match step {
+                    Step::Make(class) => {
+                        risks[class].may_have_early_instance =
+                            world.classes[class].ancestors.iter().any(is_running)
+                    }
+                    Step::Initialize(class) => {
+                        let above = || world.classes[class].ancestors.iter().filter(|&&above| above != class);
+                        if above().any(is_running) {
+                            above().for_each(|&above| risks[above].may_trail_subclass = true);
+                        }
+                    }
+                    Step::Run(_) => {}
                 }
             }
         }
@@ -70,13 +74,16 @@ impl Initializers {
 /// linker met them. Those whose initialisers can start a thread go last, so that the thread finds the rest done.
 pub fn eager_order(linked: &Linked, flows: &Flows, is_settled: impl Fn(ClassId) -> bool) -> Vec<ClassId> {
     let world = &linked.world;
-    let start = world.method_named("rtvm/internal/Threads", "start").map(Step::Run);
-    let mut explorer = Explorer::new(linked, flows, &is_settled);
+    let steps = Steps::new(linked, flows, &is_settled);
+    let start = world.method_named("rtvm/internal/Threads", "start");
+    let start = start.and_then(|start| steps.nodes.get(&Step::Run(start)));
+    let backwards = Reversed(&steps.graph);
+    let before_start = start.into_iter().flat_map(|&start| Dfs::new(backwards, start).iter(backwards));
+    let before_start: FxHashSet<Step> = before_start.map(|node| steps.graph[node]).collect();
     let mut order = linked.initialized_classes.clone();
     order.retain(|&class| !is_settled(class));
-    order.sort_by_cached_key(|&class| {
-        let inside = explorer.after(Some(Step::Initialize(class)));
-        (start.is_some_and(|start| inside.contains(&start)), !world.classes[class].in_library)
+    order.sort_by_key(|&class| {
+        (before_start.contains(&Step::Initialize(class)), !world.classes[class].in_library)
     });
     order
 }
@@ -88,64 +95,62 @@ enum Step {
     Make(ClassId),
 }
 
-/// Follows calls and the initialisations that they set off. What a failed check calls is left out, since that only
-/// makes one of the library's exceptions.
-struct Explorer<'a> {
-    world: &'a World,
-    flows: &'a Flows,
-    is_settled: &'a dyn Fn(ClassId) -> bool,
-    successors: FxHashMap<Step, Vec<Step>>,
+/// All that the initialisers which are left can do, with an edge from each step to those that it sets off. What a failed
+/// check calls is left out, since that only makes one of the library's exceptions.
+#[derive(Default)]
+struct Steps {
+    graph: DiGraph<Step, ()>,
+    nodes: FxHashMap<Step, NodeIndex>,
 }
 
-impl<'a> Explorer<'a> {
-    fn new(linked: &'a Linked, flows: &'a Flows, is_settled: &'a dyn Fn(ClassId) -> bool) -> Explorer<'a> {
-        Explorer { world: &linked.world, flows, is_settled, successors: FxHashMap::default() }
-    }
-
-    fn inside_initializer_of(&mut self, class: ClassId) -> FxHashSet<Step> {
-        let initialization = self.world.classes[class].initialization.as_ref();
-        self.after(initialization.and_then(|found| found.initializer).map(Step::Run))
-    }
-
-    /// A step, and all that can happen before it is over.
-    fn after(&mut self, first: Option<Step>) -> FxHashSet<Step> {
-        let (mut seen, mut pending) = (FxHashSet::from_iter(first), Vec::from_iter(first));
-        while let Some(step) = pending.pop() {
-            if !self.successors.contains_key(&step) {
-                self.successors.insert(step, self.find_successors(step));
-            }
-            pending.extend(self.successors[&step].iter().filter(|&&next| seen.insert(next)));
+impl Steps {
+    fn new(linked: &Linked, flows: &Flows, is_settled: &dyn Fn(ClassId) -> bool) -> Steps {
+        let (world, mut steps) = (&linked.world, Steps::default());
+        let all = || linked.initialized_classes.iter().copied().map(Step::Initialize);
+        let is_left =
+            |step: &Step| !matches!(*step, Step::Initialize(class) | Step::Make(class) if is_settled(class));
+        for step in all().filter(is_left) {
+            steps.node(step);
         }
-        seen
-    }
-
-    fn find_successors(&self, step: Step) -> Vec<Step> {
-        match step {
-            Step::Make(class) => vec![Step::Initialize(class)],
-            Step::Initialize(class) => {
-                let initialization = self.world.classes[class].initialization.as_ref();
-                let Some(found) = initialization.filter(|_| !(self.is_settled)(class)) else {
-                    return Vec::new();
-                };
-                let first = found.prerequisites.iter().copied().map(Step::Initialize);
-                first.chain(found.initializer.map(Step::Run)).collect()
+        let mut explored = 0;
+        while let Some(&step) = steps.graph.node_weight(NodeIndex::new(explored)) {
+            let successors = match step {
+                Step::Make(class) => vec![Step::Initialize(class)],
+                Step::Initialize(class) => {
+                    let first =
+                        world.classes[class].initialization.iter().flat_map(|found| &found.prerequisites);
+                    first.copied().map(Step::Initialize).chain(initializer(world, class)).collect()
+                }
+                // Reflection calls it, for any class.
+                Step::Run(method) if method == linked.upcall(Upcall::Initialize) => all().collect(),
+                Step::Run(method) => steps_of(world, flows, method).into_iter().collect(),
+            };
+            for next in successors.into_iter().filter(is_left) {
+                let next = steps.node(next);
+                steps.graph.add_edge(NodeIndex::new(explored), next, ());
             }
-            Step::Run(method) => {
-                let mut steps = FxHashSet::default();
-                let insns = self.world.methods[method].code.iter().flat_map(|code| &code.insns);
-                (0..).zip(insns).for_each(|(pc, insn)| self.add_steps(&mut steps, method, pc, insn));
-                steps.into_iter().collect()
-            }
+            explored += 1;
         }
+        steps
     }
 
-    fn add_steps(&self, steps: &mut FxHashSet<Step>, method: MethodId, pc: Pc, insn: &Insn) {
-        let world = self.world;
+    fn node(&mut self, step: Step) -> NodeIndex {
+        *self.nodes.entry(step).or_insert_with(|| self.graph.add_node(step))
+    }
+}
+
+fn initializer(world: &World, class: ClassId) -> Option<Step> {
+    world.classes[class].initialization.as_ref()?.initializer.map(Step::Run)
+}
+
+fn steps_of(world: &World, flows: &Flows, method: MethodId) -> FxHashSet<Step> {
+    let mut steps = FxHashSet::default();
+    for (pc, insn) in (0..).zip(world.methods[method].code.iter().flat_map(|code| &code.insns)) {
         steps.extend(insn.initialized_class(world).map(Step::Initialize));
         match *insn {
             Insn::New(class) | Insn::Singleton(class) => steps.extend([Step::Make(class)]),
             Insn::Invoke(Invocation::Virtual(class), callee) => {
-                let among = self.flows.receivers(method, pc);
+                let among = flows.receivers(method, pc);
                 let receivers = world.classes[class].instances.iter().filter(|&&class| among.admits(class));
                 steps.extend(receivers.filter_map(|&class| world.select(class, callee)).map(Step::Run));
             }
@@ -153,4 +158,5 @@ impl<'a> Explorer<'a> {
             _ => {}
         }
     }
+    steps
 }
