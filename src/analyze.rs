@@ -6,7 +6,7 @@ use std::process::ExitCode;
 use clap::Args;
 
 use crate::arguments::Inputs;
-use crate::failure::Failure;
+use crate::failure::{Failure, tell};
 use crate::{output, program, sources};
 
 #[derive(Args)]
@@ -24,6 +24,7 @@ pub fn run(arguments: &Arguments) -> Result<ExitCode, Failure> {
     let load = |program: &Path| class_files(program).map_err(|failure| failure.to_string());
     let report = rtvm_analysis::analyze_file(&arguments.tasks, load)
         .map_err(|error| Failure::Usage(error.to_string()))?;
+    report.warnings().iter().for_each(|warning| tell(&format_args!("warning: {warning}")));
     let text = if arguments.json { report.to_json() + "\n" } else { report.to_string() };
     output::print(text.as_bytes()).map_err(|failure| match failure {
         Failure::Fatal(message) => Failure::Usage(message),

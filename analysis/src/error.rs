@@ -22,6 +22,11 @@ impl Error {
         Self { line: Some(line), ..Self::new(message) }
     }
 
+    pub(crate) fn with_warnings(mut self, warnings: &[String]) -> Self {
+        self.message.extend(warnings.iter().map(|warning| format!("\nwarning: {warning}")));
+        self
+    }
+
     /// Names the file, unless the error already lies in another.
     pub(crate) fn in_file(mut self, file: &Path) -> Self {
         self.file.get_or_insert_with(|| file.to_owned());

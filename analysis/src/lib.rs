@@ -52,9 +52,10 @@ pub fn analyze(
     path: &Path,
     compile: impl FnOnce(&Path) -> Compiled,
 ) -> Result<Report, Error> {
+    let mut warnings = Vec::new();
     let run = || {
         let mut notes = Vec::new();
-        let mut set = input::read(contents, &mut notes)?;
+        let mut set = input::read(contents, &mut notes, &mut warnings)?;
         let sizes = set.program.as_ref().map(|program| {
             let source = path.with_file_name(&program.value);
             let classes = compile(&source).map_err(|messages| {
@@ -68,5 +69,12 @@ pub fn analyze(
         let live = memory::live_data(&mut set, sizes.transpose()?.as_ref(), &mut notes)?;
         Ok(verdict::reach(set, live, notes))
     };
-    run().map_err(|error: Error| error.in_file(path))
+    let outcome: Result<Report, Error> = run();
+    let warnings: Vec<String> =
+        warnings.into_iter().map(|warning| warning.in_file(path).to_string()).collect();
+    match outcome {
+        Ok(report) => Ok(Report { warnings, ..report }),
+        // A key in the wrong table is often what has caused the error.
+        Err(error) => Err(error.in_file(path).with_warnings(&warnings)),
+    }
 }

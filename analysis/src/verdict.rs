@@ -67,7 +67,17 @@ pub fn reach(set: TaskSet, live: Live, mut notes: Vec<String>) -> Report {
     let loads =
         set.tasks.iter().map(Task::load).chain(collector.as_ref().and_then(periodic_load).map(|pair| pair.1));
     let utilisation = Utilisation::of(loads).approximate();
-    Report { set, responses, utilisation, busy_period, live, collector, problems, notes }
+    Report {
+        set,
+        responses,
+        utilisation,
+        busy_period,
+        live,
+        collector,
+        problems,
+        notes,
+        warnings: Vec::new(),
+    }
 }
 
 fn periodic_load(collector: &collector::Outcome) -> Option<(Priority, Load)> {

@@ -2,6 +2,7 @@
 
 mod collector;
 mod effect;
+mod locks;
 mod table;
 mod task;
 
@@ -24,11 +25,15 @@ pub const MAX_FILE_BYTES: usize = 16 << 20;
 const MAX_TASKS: usize = 10_000;
 const MAX_STATE_VARIABLES: usize = 1_000;
 
-pub fn read(bytes: &[u8], notes: &mut Vec<String>) -> Result<TaskSet> {
+const TOP_LEVEL_KEYS: [&str; 8] =
+    ["policy", "locking", "tick", "state", "node", "program", "task", "collector"];
+
+/// A warning is about something that is read as it stands, but was probably not meant so.
+pub fn read(bytes: &[u8], notes: &mut Vec<String>, warnings: &mut Vec<Error>) -> Result<TaskSet> {
     let text = decode(bytes)?;
     let lines = Lines::of(&text);
     let document = DeTable::parse(&text).map_err(|error| describe_syntax_error(&error, &text, &lines))?;
-    read_document(&Table::new("a task file", 1, document.get_ref(), &lines), notes)
+    read_document(&Table::new("a task file", 1, document.get_ref(), &lines), notes, warnings)
 }
 
 fn describe_syntax_error(error: &toml::de::Error, text: &str, lines: &Lines) -> Error {
@@ -61,8 +66,8 @@ fn decode(bytes: &[u8]) -> Result<String> {
     Ok(text.replace("\r\n", "\n").replace('\r', "\n"))
 }
 
-fn read_document(document: &Table, notes: &mut Vec<String>) -> Result<TaskSet> {
-    document.allow_only(&["policy", "locking", "tick", "state", "node", "program", "task", "collector"])?;
+fn read_document(document: &Table, notes: &mut Vec<String>, warnings: &mut Vec<Error>) -> Result<TaskSet> {
+    document.allow_only(&TOP_LEVEL_KEYS)?;
     let policies = [("fixed-priority", Policy::FixedPriority), ("edf", Policy::EarliestDeadlineFirst)];
     let policy =
         document.optional("policy", |entry| entry.choice(&policies))?.unwrap_or(Policy::FixedPriority);
@@ -88,6 +93,8 @@ fn read_document(document: &Table, notes: &mut Vec<String>) -> Result<TaskSet> {
     if tables.is_empty() || tables.len() > MAX_TASKS {
         return Err(task_list.error(format!("must list from 1 to {MAX_TASKS} tasks, not {}", tables.len())));
     }
+    warnings.extend(tables.iter().flat_map(locks::misplaced_keys));
+    locks::note_unshared(&tables, notes);
     let mut reader = TaskReader {
         state: &state,
         node,

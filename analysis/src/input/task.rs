@@ -9,7 +9,7 @@ use crate::live::Effect;
 use crate::model::{Amount, CriticalSection, Node, StateVariable, Task};
 use crate::units::{Bytes, Priority, Time};
 
-const KEYS: [&str; 14] = [
+pub const KEYS: [&str; 14] = [
     "name",
     "period",
     "max_gap",

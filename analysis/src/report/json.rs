@@ -31,6 +31,7 @@ pub fn render(report: &Report) -> Value {
         "options": report.options().unwrap_or_default().split_whitespace().collect::<Value>(),
         "problems": report.problems,
         "notes": report.notes,
+        "warnings": report.warnings,
     })
 }
 

@@ -20,6 +20,7 @@ pub struct Report {
     /// Why the set is not schedulable. Empty if it is.
     pub(crate) problems: Vec<String>,
     pub(crate) notes: Vec<String>,
+    pub(crate) warnings: Vec<String>,
 }
 
 pub(crate) enum Live {
@@ -50,6 +51,11 @@ impl Report {
     /// The exit status of `rtvm analyze`: 0 if schedulable, and 1 if not.
     pub fn exit_status(&self) -> u8 {
         u8::from(!self.is_schedulable())
+    }
+
+    /// What the task file says but probably does not mean, each as `FILE:LINE: cause`. The table leaves these out.
+    pub fn warnings(&self) -> &[String] {
+        &self.warnings
     }
 
     /// The report as one JSON object, whose keys `docs/analysis.md` lists.

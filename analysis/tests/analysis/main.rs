@@ -3,6 +3,7 @@
 mod input;
 mod limits;
 mod live_heap;
+mod locks;
 mod papers;
 mod programs;
 mod properties;
