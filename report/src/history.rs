@@ -31,6 +31,26 @@ impl Release {
     }
 }
 
+/// Releases at even spacing that missed their deadlines and never began.
+#[derive(Clone, Copy)]
+pub struct Starved {
+    pub count: u64,
+    pub first_due: Duration,
+    last_due: Duration,
+    /// Relative to each release.
+    deadline: Duration,
+    pub given_up: Duration,
+}
+
+impl Starved {
+    pub fn deadline_of(&self, index: u64) -> Duration {
+        let spread = self.last_due.saturating_sub(self.first_due).as_nanos();
+        let offset = spread.saturating_mul(index.into()) / u128::from(self.count.saturating_sub(1)).max(1);
+        let due = self.first_due.saturating_add(Duration::from_nanos(offset.try_into().unwrap_or(u64::MAX)));
+        due.saturating_add(self.deadline)
+    }
+}
+
 /// Stretches of time that follow one another.
 #[derive(Clone, Default)]
 pub struct Spans {
@@ -48,6 +68,9 @@ impl Spans {
 pub struct ThreadHistory {
     pub releases: Vec<Release>,
     under_way: Option<Release>,
+    pub starved: Vec<Starved>,
+    pub handler_exceptions: Vec<Duration>,
+    pub promotions: Vec<Duration>,
     /// Empty unless the run tells when threads have the processor.
     pub running: Spans,
     pub waiting: Spans,
@@ -64,13 +87,15 @@ impl ThreadHistory {
     }
 }
 
-/// A value, from each time on.
+/// A value, from each time on. NaN is no value.
 pub type Series = Vec<(Duration, f64)>;
 
 #[derive(Default)]
 pub struct History {
     /// The end of the run, or of its events if that is later.
     pub end: Duration,
+    /// When the recording became full, if it did. Nothing is known of the time after that.
+    pub cut_off: Option<Duration>,
     /// These three lists match the record's.
     pub threads: Vec<ThreadHistory>,
     pub areas: Vec<Series>,
@@ -96,6 +121,8 @@ impl History {
         events.sort_by_key(|event| event.time);
         let mut history = Self {
             end: events.last().map_or(record.duration, |last| last.time.max(record.duration)),
+            cut_off: (record.dropped_events > 0)
+                .then(|| events.last().map_or(Duration::ZERO, |last| last.time)),
             threads: vec![ThreadHistory::default(); record.threads.len()],
             areas: vec![Series::new(); record.areas.len()],
             counters: vec![Series::new(); record.counters.len()],
@@ -104,13 +131,14 @@ impl History {
         for event in events {
             history.add(event.time, event.kind);
         }
-        if record.dropped_events == 0 {
-            history.close_all();
-        } else {
+        if let Some(cut_off) = history.cut_off {
+            history.end_series(cut_off);
             // A gap can join one release's start to a later one's completion.
             for (history, thread) in history.threads.iter_mut().zip(&record.threads) {
                 history.releases.retain(|release| release.response() <= thread.worst_response);
             }
+        } else {
+            history.close_all();
         }
         history
     }
@@ -122,6 +150,16 @@ impl History {
                 self.thread(thread)?.under_way = Some(Release { due, deadline, work, completed: false });
             }
             EventKind::Completed { thread } => self.thread(thread)?.end_release(time, true),
+            EventKind::Postponed { thread, due, deadline } => {
+                let release = self.thread(thread)?.under_way.as_mut()?;
+                (release.due, release.deadline) = (due, deadline);
+            }
+            EventKind::NeverStarted { thread, count, first_due, last_due, deadline } => self
+                .thread(thread)?
+                .starved
+                .push(Starved { count, first_due, last_due, deadline, given_up: time }),
+            EventKind::HandlerThrew { thread } => self.thread(thread)?.handler_exceptions.push(time),
+            EventKind::Promoted { thread } => self.thread(thread)?.promotions.push(time),
             EventKind::Resumed { thread } => self.thread(thread)?.running.open = Some(time),
             EventKind::Suspended { thread } => self.thread(thread)?.running.close(time),
             EventKind::WaitBegan { thread } => self.thread(thread)?.waiting.open = Some(time),
@@ -157,6 +195,12 @@ impl History {
 
     fn thread(&mut self, index: u32) -> Option<&mut ThreadHistory> {
         self.threads.get_mut(index as usize)
+    }
+
+    /// Otherwise each last value would seem to hold until the end of the run.
+    fn end_series(&mut self, time: Duration) {
+        let all = self.areas.iter_mut().chain(&mut self.counters).chain([&mut self.non_critical_limit]);
+        all.filter(|series| !series.is_empty()).for_each(|series| series.push((time, f64::NAN)));
     }
 
     /// With no event missing, what is still open lasted to the end of the run.

@@ -22,7 +22,7 @@ mod trace;
 
 use std::io::{self, BufWriter, Write};
 
-pub use record::{Area, Collector, Copying, Event, EventKind, Heap, NonCritical, Record, Thread};
+pub use record::{Area, Collector, Copying, Event, EventKind, Heap, NonCritical, Record, Thread, Uncaught};
 
 /// Writes the totals as JSON, for `--stats`.
 pub fn write_stats(record: &Record, file: &mut dyn Write) -> io::Result<()> {

@@ -11,6 +11,10 @@ pub struct Record {
     pub simulated: bool,
     /// From the start of `main`, which is time zero, to the end of the run.
     pub duration: Duration,
+    /// As the shell sees it.
+    pub exit_status: u8,
+    /// What each thread waited for, in lines, if the run ended with threads that could never go on.
+    pub deadlock: Option<String>,
     /// The program's threads, in the order in which they were made.
     pub threads: Vec<Thread>,
     pub heap: Heap,
@@ -30,30 +34,75 @@ pub struct Record {
 #[derive(Clone, Debug, Default)]
 pub struct Thread {
     pub name: String,
-    /// Its SCHED_FIFO priority, or 0 for a plain thread.
+    /// The last SCHED_FIFO priority that it was given, or 0 for a plain thread.
     pub priority: u8,
     /// Its period, or the least time between its releases.
     pub period: Option<Duration>,
     /// Relative to a release.
     pub deadline: Option<Duration>,
     pub declared_cost: Option<Duration>,
+    /// Those that it began, and those whose deadlines passed before it could.
     pub releases: u64,
+    /// The latter. Each is a miss.
+    pub releases_not_started: u64,
+    /// 1 if the run ended in the middle of a release.
+    pub releases_not_finished: u64,
     pub deadline_misses: u64,
+    /// What ended the thread, if that was an exception.
+    pub died: Option<Uncaught>,
+    /// How many exceptions the event handlers that it ran have thrown, and the first of them.
+    pub handler_exceptions: u64,
+    pub first_handler_exception: Option<Uncaught>,
+    /// Whether it is one of the threads that can never go on.
+    pub deadlocked: bool,
     /// How often an allocation waited for the collector.
     pub gc_waits: u64,
     /// From its first release on.
     pub page_faults: u64,
     /// How often it waited for room in the console's buffer.
     pub console_waits: u64,
+    /// Of these two kinds of wait, those before it got a real-time priority, if it has one.
+    pub gc_waits_while_plain: u64,
+    pub console_waits_while_plain: u64,
     pub cpu_time: Duration,
     /// In the heap.
     pub allocated_bytes: u64,
-    /// The longest time from when a release was due to its completion.
+    /// The longest time from when a release was due to its completion, or to the end if it had none.
     pub worst_response: Duration,
     /// The most CPU time that one release used.
     pub worst_cost: Duration,
     /// The most heap that one release allocated.
     pub worst_allocation_bytes: u64,
+}
+
+impl Thread {
+    pub(crate) fn real_time_gc_waits(&self) -> u64 {
+        if self.priority > 0 { self.gc_waits.saturating_sub(self.gc_waits_while_plain) } else { 0 }
+    }
+
+    pub(crate) fn real_time_console_waits(&self) -> u64 {
+        if self.priority > 0 { self.console_waits.saturating_sub(self.console_waits_while_plain) } else { 0 }
+    }
+
+    /// The releases that it began and never completed, or never began.
+    pub(crate) fn incomplete_releases(&self) -> u64 {
+        self.releases_not_started.saturating_add(self.releases_not_finished)
+    }
+}
+
+/// An exception that nothing caught.
+#[derive(Clone, Debug, PartialEq, Eq)]
+#[non_exhaustive]
+pub struct Uncaught {
+    /// Its class and its message, as in "java.lang.IllegalStateException: sensor lost".
+    pub exception: String,
+    pub time: Duration,
+}
+
+impl Uncaught {
+    pub fn new(exception: String, time: Duration) -> Uncaught {
+        Uncaught { exception, time }
+    }
 }
 
 /// The heap's totals: in whole blocks, or for one semispace.
@@ -62,7 +111,7 @@ pub struct Heap {
     pub size_bytes: u64,
     /// The most that was in use, garbage included.
     pub peak_bytes: u64,
-    /// The most that was in use when the collector had just freed all that it could.
+    /// The most that one of the collector's cycles found alive. It means nothing if none has ended.
     pub peak_live_bytes: u64,
     pub allocated_bytes: u64,
     pub freed_by_counting_bytes: u64,
@@ -77,6 +126,7 @@ pub struct Collector {
     pub period: Option<Duration>,
     /// Completed searches for cyclic garbage, or cycles of copying.
     pub cycles: u64,
+    pub last_cycle_end: Option<Duration>,
     pub cpu_time: Duration,
     /// The part of `cpu_time` that went into those searches.
     pub tracing_time: Duration,
@@ -87,6 +137,11 @@ pub struct Collector {
 }
 
 impl Collector {
+    /// Passes on a figure that only a whole cycle can tell.
+    pub(crate) fn if_measured<T>(&self, figure: T) -> Option<T> {
+        (self.cycles > 0).then_some(figure)
+    }
+
     /// What people call the work that [`EventKind::Reclaiming`] begins, and that of [`EventKind::Tracing`].
     pub(crate) fn activities(&self) -> [&'static str; 2] {
         if self.copying.is_some() { ["zeroing", "copying"] } else { ["reclaiming", "tracing"] }
@@ -106,6 +161,17 @@ pub struct Copying {
     pub steps: u64,
     pub longest_step: Duration,
     pub step_p999: Duration,
+}
+
+impl Copying {
+    pub(crate) fn measured_cycle_cost(&self) -> Option<Duration> {
+        Some(self.worst_cycle_cost).filter(|cost| !cost.is_zero())
+    }
+
+    /// Passes on a figure that only a step can tell.
+    pub(crate) fn if_stepped(&self, figure: Duration) -> Option<Duration> {
+        (self.steps > 0).then_some(figure)
+    }
 }
 
 /// How many non-critical allocations were made, and refused.
@@ -149,6 +215,29 @@ pub enum EventKind {
     Completed {
         thread: u32,
     },
+    /// A later firing takes the place of the one that the thread is handling.
+    Postponed {
+        thread: u32,
+        due: Duration,
+        deadline: Option<Duration>,
+    },
+    /// Releases that were due at even spacing, and have missed their deadlines, are given up without having begun.
+    NeverStarted {
+        thread: u32,
+        count: u64,
+        first_due: Duration,
+        last_due: Duration,
+        /// Relative to each release.
+        deadline: Duration,
+    },
+    /// An event handler throws an exception, and its thread goes on.
+    HandlerThrew {
+        thread: u32,
+    },
+    /// A thread with two priorities rises to the upper one.
+    Promoted {
+        thread: u32,
+    },
     /// The thread gets the processor. Only a simulated run can tell.
     Resumed {
         thread: u32,
@@ -170,7 +259,7 @@ pub enum EventKind {
     Tracing,
     /// The collector rests or is preempted.
     CollectorStopped,
-    /// A dual-priority collector rises to its own priority.
+    /// A dual-priority collector rises to its own priority, at its time or because memory is short.
     CollectorPromoted,
     /// How much of an area is in use.
     AreaUse {

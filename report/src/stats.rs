@@ -1,11 +1,11 @@
-//! The totals as JSON. Times are in nanoseconds, and what a thread did not declare is null.
+//! The totals as JSON. Times are in nanoseconds, and what was not declared, or not measured, is null.
 
 use std::io::{self, Write};
 use std::time::Duration;
 
 use serde_json::{Value, json};
 
-use crate::record::{Area, Record, Thread};
+use crate::record::{Area, Copying, Record, Thread};
 
 pub fn write(record: &Record, file: &mut dyn Write) -> io::Result<()> {
     let Record { heap, collector, non_critical, .. } = record;
@@ -14,11 +14,13 @@ pub fn write(record: &Record, file: &mut dyn Write) -> io::Result<()> {
         "program": record.program,
         "simulated": record.simulated,
         "duration_ns": nanoseconds(record.duration),
+        "exit_status": record.exit_status,
+        "deadlock": record.deadlock,
         "threads": record.threads.iter().map(thread).collect::<Value>(),
         "heap": {
             "size_bytes": heap.size_bytes,
             "peak_bytes": heap.peak_bytes,
-            "peak_live_bytes": heap.peak_live_bytes,
+            "peak_live_bytes": collector.if_measured(heap.peak_live_bytes),
             "allocated_bytes": heap.allocated_bytes,
             "freed_by_counting_bytes": heap.freed_by_counting_bytes,
             "freed_by_tracing_bytes": heap.freed_by_tracing_bytes,
@@ -30,12 +32,12 @@ pub fn write(record: &Record, file: &mut dyn Write) -> io::Result<()> {
             "cycles": collector.cycles,
             "cpu_ns": nanoseconds(collector.cpu_time),
             "tracing_ns": nanoseconds(collector.tracing_time),
-            "worst_tracing_cost_ns": nanoseconds(collector.worst_tracing_cost),
+            "worst_tracing_cost_ns": collector.if_measured(collector.worst_tracing_cost).map(nanoseconds),
             "capacity_ns": copying.and_then(|copying| copying.capacity).map(nanoseconds),
-            "worst_cycle_cost_ns": copying.map(|copying| nanoseconds(copying.worst_cycle_cost)),
+            "worst_cycle_cost_ns": copying.and_then(Copying::measured_cycle_cost).map(nanoseconds),
             "steps": copying.map(|copying| copying.steps),
-            "longest_step_ns": copying.map(|copying| nanoseconds(copying.longest_step)),
-            "step_p999_ns": copying.map(|copying| nanoseconds(copying.step_p999)),
+            "longest_step_ns": copying.and_then(|copying| copying.if_stepped(copying.longest_step)).map(nanoseconds),
+            "step_p999_ns": copying.and_then(|copying| copying.if_stepped(copying.step_p999)).map(nanoseconds),
         },
         "non_critical": { "granted": non_critical.granted, "denied": non_critical.denied },
         "areas": record.areas.iter().map(area).collect::<Value>(),
@@ -45,13 +47,22 @@ pub fn write(record: &Record, file: &mut dyn Write) -> io::Result<()> {
 }
 
 fn thread(thread: &Thread) -> Value {
+    let (death, first_thrown) = (thread.died.as_ref(), thread.first_handler_exception.as_ref());
     json!({
         "name": thread.name,
         "priority": thread.priority,
         "period_ns": thread.period.map(nanoseconds),
         "deadline_ns": thread.deadline.map(nanoseconds),
         "releases": thread.releases,
+        "releases_not_started": thread.releases_not_started,
+        "releases_not_finished": thread.releases_not_finished,
         "deadline_misses": thread.deadline_misses,
+        "died_of": death.map(|death| &death.exception),
+        "died_at_ns": death.map(|death| nanoseconds(death.time)),
+        "handler_exceptions": thread.handler_exceptions,
+        "first_handler_exception": first_thrown.map(|first| &first.exception),
+        "first_handler_exception_at_ns": first_thrown.map(|first| nanoseconds(first.time)),
+        "deadlocked": thread.deadlocked,
         "gc_waits": thread.gc_waits,
         "page_faults": thread.page_faults,
         "console_waits": thread.console_waits,

@@ -12,70 +12,137 @@ use crate::record::{Copying, Record, Thread};
 const SHORTEST: Duration = Duration::from_nanos(1);
 const LONGEST: Duration = Duration::from_secs(1_000_000_000);
 
+/// How many times its own cost the collector's period is at least, where the run has not set one.
+const PERIOD_FOR_TRACING_COST: u32 = 10;
+
+struct Task<'a> {
+    thread: &'a Thread,
+    period: Duration,
+    cost: Duration,
+}
+
+impl Task<'_> {
+    /// Fails with the reason why the thread is no task.
+    fn of(thread: &Thread) -> Result<Task<'_>, &'static str> {
+        let period = thread.period.filter(|period| !period.is_zero()).ok_or("has no period")?;
+        let cost = match (thread.releases, started_releases(thread)) {
+            (0, _) => return Err("was never released"),
+            (_, 0) => thread.declared_cost.ok_or("starved from the start, and declares no cost")?,
+            _ => thread.worst_cost,
+        };
+        Ok(Task { thread, period, cost })
+    }
+}
+
+fn started_releases(thread: &Thread) -> u64 {
+    thread.releases.saturating_sub(thread.releases_not_started)
+}
+
 pub fn write(record: &Record, file: &mut dyn Write) -> io::Result<()> {
     let clock = if record.simulated { "simulated" } else { "real" };
     writeln!(file, "# From one run of {} in {clock} time.", one_line(&record.program))?;
     writeln!(file, "# A measured figure is the worst that this run saw, and no bound: leave a margin.")?;
     writeln!(file, "# Locks were not measured. Give `locks` or `blocking` to the tasks that share any.")?;
-    let period = |thread: &Thread| thread.period.filter(|period| thread.releases > 0 && !period.is_zero());
-    for thread in record.threads.iter().filter(|thread| period(thread).is_none()) {
-        write_left_out(thread, file)?;
+    let mut tasks = Vec::new();
+    for thread in &record.threads {
+        match Task::of(thread) {
+            Ok(task) => tasks.push(task),
+            Err(reason) => write_left_out(thread, reason, file)?,
+        }
     }
     writeln!(file, "policy = \"fixed-priority\"")?;
     let mut names = HashSet::new();
-    for thread in &record.threads {
-        if let Some(period) = period(thread) {
-            writeln!(file, "\n[[task]]\nname = {}", Value::from(unique_name(&thread.name, &mut names)))?;
-            write_task(thread, period, record, file)?;
-        }
+    for task in &tasks {
+        writeln!(file, "\n[[task]]\nname = {}", Value::from(unique_name(&task.thread.name, &mut names)))?;
+        write_task(task, record, file)?;
     }
-    if names.is_empty() {
+    if tasks.is_empty() {
         writeln!(
             file,
             "\n# No thread was released with a period or a least time between releases.\ntask = []"
         )?;
     }
-    match &record.collector.copying {
-        Some(copying) => write_copying_collector(record, copying, file)?,
-        None => write_hybrid_collector(record, file)?,
-    }
-    // Until the collector has caught up once, all that is known is the peak with the garbage in it.
-    let live = Some(record.heap.peak_live_bytes).filter(|&live| live > 0).unwrap_or(record.heap.peak_bytes);
-    writeln!(file, "live_bytes = {live} # measured")
+    write_collector(record, &tasks, file)
 }
 
 /// A plain thread cannot delay a task, but its garbage is the collector's work all the same.
-fn write_left_out(thread: &Thread, file: &mut dyn Write) -> io::Result<()> {
-    let reason = if thread.period.is_some() { "was never released" } else { "has no period" };
+fn write_left_out(thread: &Thread, reason: &str, file: &mut dyn Write) -> io::Result<()> {
     writeln!(
         file,
         "# Left out: {}, which {reason}. It ran for {} at priority {} and allocated {} bytes.",
         one_line(&thread.name),
-        time(thread.cpu_time),
+        if thread.cpu_time.is_zero() { "no time".to_owned() } else { time(thread.cpu_time) },
         thread.priority,
         thread.allocated_bytes
     )
 }
 
-fn write_task(thread: &Thread, period: Duration, record: &Record, file: &mut dyn Write) -> io::Result<()> {
+fn write_task(
+    &Task { thread, period, cost }: &Task,
+    record: &Record,
+    file: &mut dyn Write,
+) -> io::Result<()> {
+    if let Some(death) = &thread.died {
+        writeln!(file, "# It died after {}, and the figures are from before.", time(death.time))?;
+    }
     writeln!(file, "period = \"{}\"", time(period))?;
     writeln!(file, "deadline = \"{}\"", time(thread.deadline.unwrap_or(period)))?;
     writeln!(file, "priority = {}", thread.priority)?;
+    let (cost, started) = (time(cost), started_releases(thread));
+    if started == 0 {
+        writeln!(file, "cost = \"{cost}\" # as declared: it starved from the start")?;
+        return writeln!(file, "# Left out: `allocates`, for the same reason.");
+    }
+    // The end of a run usually cuts a release short. That matters only if the release is what the figures rest on.
+    let is_open = thread.releases_not_finished > 0 && (started == 1 || thread.deadline_misses > 0);
+    let caveat = if is_open { "; the last never finished, and may need more" } else { "" };
     let declared =
         thread.declared_cost.map(|cost| format!("; declared as {}", time(cost))).unwrap_or_default();
-    let (cost, releases) = (time(thread.worst_cost), thread.releases);
-    writeln!(file, "cost = \"{cost}\" # measured over {releases} releases{declared}")?;
-    let (bytes, heap) = (thread.worst_allocation_bytes, &record.heap);
-    if record.collector.copying.is_some() {
-        return writeln!(file, "allocates = {{ bytes = {bytes} }} # measured");
+    writeln!(file, "cost = \"{cost}\" # measured over {started} releases{declared}{caveat}")?;
+    let bytes = thread.worst_allocation_bytes;
+    match cyclic_part(bytes, record) {
+        Some(cyclic) => writeln!(
+            file,
+            "allocates = {{ bytes = {bytes}, cyclic_bytes = {cyclic} }} # measured; the cyclic share is the whole heap's"
+        ),
+        None if record.collector.copying.is_some() => {
+            writeln!(file, "allocates = {{ bytes = {bytes} }} # measured")
+        }
+        None => writeln!(
+            file,
+            "allocates = {{ bytes = {bytes} }} # measured\n\
+             # Left out: `cyclic_bytes`. The collector ended no trace, or found no garbage."
+        ),
     }
-    let traced = u128::from(heap.freed_by_tracing_bytes);
-    let freed = traced + u128::from(heap.freed_by_counting_bytes);
-    let cyclic = (u128::from(bytes) * traced).div_ceil(freed.max(1));
-    writeln!(
-        file,
-        "allocates = {{ bytes = {bytes}, cyclic_bytes = {cyclic} }} # measured; the cyclic share is the whole heap's"
-    )
+}
+
+/// `None` if the run cannot tell cyclic garbage from the rest.
+fn cyclic_part(bytes: u64, record: &Record) -> Option<u128> {
+    let traced = u128::from(record.heap.freed_by_tracing_bytes);
+    let freed = traced + u128::from(record.heap.freed_by_counting_bytes);
+    let is_known =
+        record.collector.copying.is_none() && (bytes == 0 || record.collector.cycles > 0 && freed > 0);
+    is_known.then(|| (u128::from(bytes) * traced).div_ceil(freed.max(1)))
+}
+
+fn write_collector(record: &Record, tasks: &[Task], file: &mut dyn Write) -> io::Result<()> {
+    let collector = &record.collector;
+    match &collector.copying {
+        Some(copying) if copying.measured_cycle_cost().is_some() => {
+            write_copying_collector(record, copying, file)?
+        }
+        None if collector.cycles > 0 => write_hybrid_collector(record, tasks, file)?,
+        _ => {
+            return writeln!(
+                file,
+                "\n# Left out: the collector. It ended no cycle, so its costs and the live data are not known.\n\
+                 # The run was too short, or left the collector no time."
+            );
+        }
+    }
+    let until = collector.last_cycle_end.map(|end| format!(", until {} into the run", time(end)));
+    let (live, cycles) = (record.heap.peak_live_bytes, collector.cycles);
+    writeln!(file, "live_bytes = {live} # measured over {cycles} cycles{}", until.unwrap_or_default())
 }
 
 fn write_copying_collector(record: &Record, copying: &Copying, file: &mut dyn Write) -> io::Result<()> {
@@ -109,20 +176,38 @@ fn write_copying_collector(record: &Record, copying: &Copying, file: &mut dyn Wr
     writeln!(file, "longest_step = \"{}\" # measured{source}", time(step))
 }
 
-fn write_hybrid_collector(record: &Record, file: &mut dyn Write) -> io::Result<()> {
+fn write_hybrid_collector(record: &Record, tasks: &[Task], file: &mut dyn Write) -> io::Result<()> {
     let collector = &record.collector;
-    let run = record.duration.max(SHORTEST).as_nanos();
     let (period, source) = match collector.period {
         Some(period) => (period.min(LONGEST), ""),
-        None => (from_nanoseconds(run / u128::from(collector.cycles.max(1))), " # measured, on average"),
+        None => {
+            (choose_period(record, tasks), " # a suggestion: a shorter one needs less heap and more time")
+        }
     };
-    let reclaiming = collector.cpu_time.saturating_sub(collector.tracing_time).as_nanos();
+    let (reclaiming, run) = (reclaiming_time(record).as_nanos(), record.duration.max(SHORTEST).as_nanos());
     let reclaiming = from_nanoseconds(reclaiming.saturating_mul(period.as_nanos()).div_ceil(run));
     writeln!(file, "\n[collector]\nkind = \"hybrid\"\npriority = {}", collector.priority)?;
     writeln!(file, "period = \"{}\"{source}", time(period))?;
     let (tracing, cycles) = (time(collector.worst_tracing_cost), collector.cycles);
     writeln!(file, "tracing_cost = \"{tracing}\" # measured over {cycles} cycles")?;
     writeln!(file, "reclaiming_cost = \"{}\" # measured, on average", time(reclaiming))
+}
+
+fn reclaiming_time(record: &Record) -> Duration {
+    record.collector.cpu_time.saturating_sub(record.collector.tracing_time)
+}
+
+/// The run's own pace of traces, or a slower one if a trace would not fit into that beside the tasks.
+fn choose_period(record: &Record, tasks: &[Task]) -> Duration {
+    let (tracing, run) = (record.collector.worst_tracing_cost, record.duration.max(SHORTEST));
+    let busy: f64 = tasks.iter().map(|task| task.cost.div_duration_f64(task.period)).sum();
+    let idle = 1.0 - busy - reclaiming_time(record).div_duration_f64(run);
+    // If all are released together, the trace has ended by the time that the idle share has made up for this much.
+    let work = tasks.iter().map(|task| task.cost).fold(tracing, Duration::saturating_add);
+    let twice_the_response = Duration::try_from_secs_f64(2.0 * work.as_secs_f64() / idle).unwrap_or_default();
+    let pace = from_nanoseconds(run.as_nanos() / u128::from(record.collector.cycles));
+    let period = pace.max(twice_the_response).max(tracing.saturating_mul(PERIOD_FOR_TRACING_COST));
+    Duration::from_millis(period.min(LONGEST).as_nanos().div_ceil(1_000_000) as u64)
 }
 
 fn from_nanoseconds(nanoseconds: u128) -> Duration {

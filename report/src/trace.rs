@@ -9,8 +9,11 @@ use std::time::Duration;
 
 use serde_json::{Value, json};
 
-use crate::history::{History, Series, Span, ThreadHistory};
-use crate::record::Record;
+use crate::history::{History, Series, Span, Starved, ThreadHistory};
+use crate::record::{Record, Thread};
+
+/// A thread can starve for millions of periods. Past so many, one instant stands for all that follow.
+const MOST_STARVED_INSTANTS: u64 = 100_000;
 
 /// The format groups tracks by process.
 #[derive(Clone, Copy)]
@@ -33,9 +36,13 @@ fn thread_track(index: usize) -> Track {
 
 pub fn write(record: &Record, file: &mut dyn Write) -> io::Result<()> {
     let history = History::of(record);
-    let about = json!({ "simulated": record.simulated, "dropped_events": record.dropped_events });
+    let about = json!({
+        "simulated": record.simulated,
+        "exit_status": record.exit_status,
+        "dropped_events": record.dropped_events,
+    });
     write!(file, "{{\"displayTimeUnit\":\"ns\",\"otherData\":{about},\"traceEvents\":[")?;
-    let mut trace = Trace { file, separator: "" };
+    let mut trace = Trace { file, separator: "", starved_instants_left: MOST_STARVED_INSTANTS };
     trace.label(PROGRAM, "process_name", &record.program)?;
     trace.label(COLLECTOR, "process_name", "rtvm")?;
     trace.label(COLLECTOR, "thread_name", "collector")?;
@@ -43,7 +50,7 @@ pub fn write(record: &Record, file: &mut dyn Write) -> io::Result<()> {
         trace.label(PROCESSOR, "thread_name", "processor")?;
     }
     for (index, (thread, history)) in record.threads.iter().zip(&history.threads).enumerate() {
-        trace.thread(thread_track(index), &thread.name, history)?;
+        trace.thread(thread_track(index), thread, history)?;
     }
     let [reclaiming, tracing] = record.collector.activities();
     trace.slices(COLLECTOR, reclaiming, &history.reclaiming.closed)?;
@@ -62,13 +69,16 @@ pub fn write(record: &Record, file: &mut dyn Write) -> io::Result<()> {
     for (name, series) in record.counters.iter().zip(&history.counters) {
         trace.counter(PROGRAM, name, "value", series)?;
     }
-    if record.dropped_events > 0 {
+    if let Some(cut_off) = history.cut_off {
         trace.instant(
             COLLECTOR,
             "events were dropped",
-            history.end,
+            cut_off,
             json!({ "count": record.dropped_events }),
         )?;
+    }
+    if let Some(deadlock) = &record.deadlock {
+        trace.instant(PROGRAM, "deadlock", history.end, json!({ "threads": deadlock }))?;
     }
     writeln!(file, "\n]}}")
 }
@@ -76,10 +86,12 @@ pub fn write(record: &Record, file: &mut dyn Write) -> io::Result<()> {
 struct Trace<'a> {
     file: &'a mut dyn Write,
     separator: &'static str,
+    starved_instants_left: u64,
 }
 
 impl Trace<'_> {
-    fn thread(&mut self, track: Track, name: &str, history: &ThreadHistory) -> io::Result<()> {
+    fn thread(&mut self, track: Track, thread: &Thread, history: &ThreadHistory) -> io::Result<()> {
+        let name = &thread.name;
         self.label(track, "thread_name", name)?;
         for release in &history.releases {
             let arguments = json!({
@@ -91,8 +103,38 @@ impl Trace<'_> {
                 self.instant(track, "deadline missed", deadline, json!({}))?;
             }
         }
+        history.starved.iter().try_for_each(|starved| self.starved(track, starved))?;
+        for &time in &history.promotions {
+            self.instant(track, "priority raised", time, json!({}))?;
+        }
+        for &time in &history.handler_exceptions {
+            let first = thread.first_handler_exception.as_ref().filter(|first| first.time == time);
+            self.instant(
+                track,
+                "handler threw",
+                time,
+                json!({ "exception": first.map(|first| &first.exception) }),
+            )?;
+        }
+        if let Some(death) = &thread.died {
+            self.instant(track, "died", death.time, json!({ "exception": death.exception }))?;
+        }
         self.slices(track, "waiting for the collector", &history.waiting.closed)?;
         self.slices(PROCESSOR, name, &history.running.closed)
+    }
+
+    fn starved(&mut self, track: Track, starved: &Starved) -> io::Result<()> {
+        let instants = starved.count.min(self.starved_instants_left.max(1));
+        self.starved_instants_left = self.starved_instants_left.saturating_sub(instants);
+        (0..instants).try_for_each(|index| {
+            let releases = if index + 1 == instants { starved.count - index } else { 1 };
+            self.instant(
+                track,
+                "deadline missed",
+                starved.deadline_of(index),
+                json!({ "never_started": releases }),
+            )
+        })
     }
 
     fn label(&mut self, track: Track, kind: &str, name: &str) -> io::Result<()> {

@@ -197,6 +197,7 @@ impl RunArguments {
         options.collector.stress = debugging.gc_stress;
 
         options.record_events = reports.trace.is_some() || reports.report.is_some();
+        options.measure_live_data = reports.emit_tasks.is_some();
         options.unoptimised = debugging.optimisation.is_some();
         options.perf_map = debugging.perf_map;
         options.print_ir.clone_from(&debugging.print_ir);

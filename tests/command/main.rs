@@ -20,6 +20,7 @@ mod snapshots;
 #[path = "../support/mod.rs"]
 mod support;
 mod task_sets;
+mod verdicts;
 
 use std::io::Write;
 

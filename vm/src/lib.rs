@@ -77,5 +77,8 @@ pub fn run(program: &Program, options: &Options) -> Result<Outcome, Error> {
     options.check().map_err(Error::Options)?;
     let vm = runtime::Vm::prepare(program, options)?;
     let code = codegen::compile_program(vm)?;
-    vm.run(code)
+    let mut outcome = vm.run(code)?;
+    // The system keeps the low byte of a status.
+    outcome.record.exit_status = outcome.status as u8;
+    Ok(outcome)
 }

@@ -125,6 +125,8 @@ pub struct Options {
     pub unoptimised: bool,
     /// Record the events for a trace or a report, and not just totals.
     pub record_events: bool,
+    /// Have the collector trace often enough to know the live data, as a task file needs.
+    pub measure_live_data: bool,
     /// Write the map that `perf` needs to name compiled methods.
     pub perf_map: bool,
     /// Print the optimised form of each method whose name contains this text.

@@ -3,7 +3,7 @@
 use std::io::{self, Write};
 use std::time::Duration;
 
-use super::text::{Name, counted, time};
+use super::text::{Name, count, counted, time};
 use super::{by_priority, foremost, importance};
 use crate::history::{History, ThreadHistory};
 use crate::record::{Record, Thread};
@@ -55,9 +55,13 @@ fn write(thread: &Thread, history: &ThreadHistory, file: &mut dyn Write) -> io::
     }
 
     let (median, tail, worst) = (time(percentile(50)), time(percentile(99)), time(percentile(100)));
+    let left_out = match thread.incomplete_releases() {
+        0 => String::new(),
+        releases => format!("; without {} that did not complete", count(releases)),
+    };
     writeln!(
         file,
-        "<figure><figcaption><b>{}</b> median {median}, 99% {tail}, worst {worst}</figcaption>\n\
+        "<figure><figcaption><b>{}</b> median {median}, 99% {tail}, worst {worst}{left_out}</figcaption>\n\
          <svg role=\"img\" aria-label=\"Histogram of response times\" viewBox=\"0 -14 {WIDTH} {}\">",
         Name(&thread.name),
         HEIGHT + 30.0

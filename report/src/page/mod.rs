@@ -6,11 +6,12 @@ mod histogram;
 mod tables;
 mod text;
 mod timeline;
+mod verdict;
 
 use std::cmp::Reverse;
 use std::io::{self, Write};
 
-use self::text::{Escaped, Name, count, counted, time};
+use self::text::{Escaped, Name, counted, time};
 use crate::history::{History, ThreadHistory};
 use crate::record::{Record, Thread};
 
@@ -37,12 +38,13 @@ pub fn write(record: &Record, file: &mut dyn Write) -> io::Result<()> {
         duration = time(record.duration),
         style = include_str!("page.css"),
     )?;
-    write_verdict(record, file)?;
-    if record.dropped_events > 0 {
+    verdict::write(record, file)?;
+    if let Some(cut_off) = history.cut_off {
         writeln!(
             file,
-            "<p class=\"banner warning\" id=\"dropped\">The recording was full and dropped {}. The timeline and \
-             the histograms lack them; the verdicts and the tables are complete.</p>",
+            "<p class=\"banner warning\" id=\"dropped\">The recording was full after {} and dropped {}. The \
+             timeline and the histograms end there; the verdicts and the tables are complete.</p>",
+            time(cut_off),
             counted(record.dropped_events, "event")
         )?;
     }
@@ -53,37 +55,11 @@ pub fn write(record: &Record, file: &mut dyn Write) -> io::Result<()> {
     writeln!(file, "<script>\n{}</script>\n</body>\n</html>", include_str!("timeline.js"))
 }
 
-fn write_verdict(record: &Record, file: &mut dyn Write) -> io::Result<()> {
-    let total = |of: fn(&Thread) -> u64| record.threads.iter().map(of).fold(0, u64::saturating_add);
-    let with_deadline = total(|thread| if thread.deadline.is_some() { thread.releases } else { 0 });
-    let (class, deadlines) = match total(|thread| thread.deadline_misses) {
-        0 if with_deadline == 0 => ("plain", "No thread had a deadline.".to_owned()),
-        0 => ("good", format!("No deadline was missed in {}.", counted(with_deadline, "release"))),
-        misses => (
-            "bad",
-            format!("{} missed in {}.", counted(misses, "deadline"), counted(with_deadline, "release")),
-        ),
-    };
-    let (class, waits) = match total(|thread| if thread.priority > 0 { thread.gc_waits } else { 0 }) {
-        0 => (class, "No real-time thread waited for the collector.".to_owned()),
-        waits => (
-            if class == "bad" { class } else { "warning" },
-            format!("Real-time threads waited for the collector {}.", counted(waits, "time")),
-        ),
-    };
-    write!(file, "<p class=\"banner {class}\" id=\"verdict\">{deadlines} {waits}")?;
-    let (granted, denied) = (record.non_critical.granted, record.non_critical.denied);
-    if granted > 0 || denied > 0 {
-        write!(file, " Non-critical allocations: {} granted, {} denied.", count(granted), count(denied))?;
-    }
-    writeln!(file, "</p>")
-}
-
 /// The `limit` items of highest `rank`, in their own order. A browser cannot draw thousands of charts.
 fn foremost<T, R: Ord>(items: Vec<T>, limit: usize, rank: impl Fn(&T) -> R) -> Selection<T> {
     let left_out = items.len().saturating_sub(limit);
     let mut items: Vec<_> = items.into_iter().enumerate().collect();
-    items.sort_by_key(|(_, item)| Reverse(rank(item)));
+    items.sort_by_cached_key(|(_, item)| Reverse(rank(item)));
     items.truncate(limit);
     items.sort_by_key(|&(position, _)| position);
     Selection { shown: items.into_iter().map(|(_, item)| item).collect(), left_out }
@@ -106,7 +82,12 @@ impl<T> Selection<T> {
 
 /// Trouble comes first, and then urgency.
 fn importance(thread: &Thread) -> impl Ord + use<> {
-    (thread.deadline_misses > 0, thread.gc_waits > 0, thread.priority, thread.cpu_time)
+    (
+        verdict::of_thread(thread).0.max(verdict::Grade::Good),
+        thread.gc_waits > 0,
+        thread.priority,
+        thread.cpu_time,
+    )
 }
 
 /// The threads with their histories, most urgent first.

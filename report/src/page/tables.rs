@@ -3,13 +3,14 @@
 use std::io::{self, Write};
 use std::time::Duration;
 
-use super::text::{Name, count, counted, size, time};
-use super::{by_priority, foremost, importance};
+use super::text::{Name, count, size, time};
+use super::{by_priority, foremost, importance, verdict};
 use crate::history::{History, ThreadHistory};
 use crate::record::{Record, Thread};
 
 const MOST_ROWS: usize = 200;
 const NOTHING: &str = "–";
+const NOT_MEASURED: &str = "not measured";
 
 pub fn write_threads(record: &Record, history: &History, file: &mut dyn Write) -> io::Result<()> {
     let threads = foremost(by_priority(record, history), MOST_ROWS, |(thread, _)| importance(thread));
@@ -30,17 +31,19 @@ pub fn write_threads(record: &Record, history: &History, file: &mut dyn Write) -
     let row = |&(thread, history): &(&Thread, &ThreadHistory)| {
         let declared = |declared: Option<Duration>| declared.map_or(NOTHING.to_owned(), time);
         let if_released = |figure: String| if thread.releases > 0 { figure } else { NOTHING.to_owned() };
+        let has_started = thread.releases > thread.releases_not_started;
+        let if_started = |figure: String| if has_started { figure } else { NOTHING.to_owned() };
         [
             Name(&thread.name).to_string(),
-            verdict(thread),
+            verdict::write_of_thread(thread),
             if thread.priority == 0 { "plain".to_owned() } else { thread.priority.to_string() },
             declared(thread.period),
             declared(thread.deadline),
             if_released(count(thread.releases)),
             if_released(worst_response(thread, history)),
-            if_released(time(thread.worst_cost)),
+            if_started(time(thread.worst_cost)),
             count(thread.gc_waits),
-            if_released(count(thread.page_faults)),
+            if_started(count(thread.page_faults)),
             time(thread.cpu_time),
             size(thread.allocated_bytes),
         ]
@@ -50,28 +53,15 @@ pub fn write_threads(record: &Record, history: &History, file: &mut dyn Write) -
     threads.write_notice("thread", "--stats", file)
 }
 
-fn verdict(thread: &Thread) -> String {
-    let has_deadlines = thread.deadline.is_some() && thread.releases > 0;
-    let (class, verdict) = match thread {
-        Thread { deadline_misses: misses @ 1.., .. } => {
-            ("bad", format!("missed {}", counted(*misses, "deadline")))
-        }
-        Thread { gc_waits: 1.., priority: 1.., .. } => ("warning", "waited for the collector".to_owned()),
-        Thread { console_waits: 1.., priority: 1.., .. } => ("warning", "waited for the console".to_owned()),
-        _ if has_deadlines => ("good", "met every deadline".to_owned()),
-        _ => ("plain", "no deadline".to_owned()),
-    };
-    format!("<span class=\"verdict {class}\">{verdict}</span>")
-}
-
 /// It links to that release in the timeline, if the events have it.
 fn worst_response(thread: &Thread, history: &ThreadHistory) -> String {
     let figure = time(thread.worst_response);
-    let Some(worst) = history.releases.iter().find(|release| release.response() >= thread.worst_response)
-    else {
+    let begun = history.releases.iter().map(|release| (release.due, release.work.end));
+    let mut all = begun.chain(history.starved.iter().map(|starved| (starved.first_due, starved.given_up)));
+    let Some((due, end)) = all.find(|&(due, end)| end.saturating_sub(due) >= thread.worst_response) else {
         return figure;
     };
-    let (from, to) = (worst.due.saturating_sub(worst.response()), worst.work.end + worst.response());
+    let (from, to) = (due.saturating_sub(thread.worst_response), end + thread.worst_response);
     format!(
         "<a href=\"#{}-{}\" title=\"Show it in the timeline\">{figure}</a>",
         from.as_nanos(),
@@ -90,6 +80,8 @@ pub fn write_memory(record: &Record, file: &mut dyn Write) -> io::Result<()> {
     write_table("areas", ["Area", "Size", "Peak", "Share used"], rows, file)?;
     areas.write_notice("area", "--stats", file)?;
     writeln!(file, "<h2>Collector</h2>")?;
+    let measured = |figure: Option<String>| figure.unwrap_or(NOT_MEASURED.to_owned());
+    let live = measured(collector.if_measured(size(heap.peak_live_bytes)));
     if let Some(copying) = &collector.copying {
         let headings = [
             "Priority",
@@ -103,11 +95,11 @@ pub fn write_memory(record: &Record, file: &mut dyn Write) -> io::Result<()> {
         let row = [
             if copying.is_idle { "idle".to_owned() } else { collector.priority.to_string() },
             size(heap.allocated_bytes),
-            size(heap.peak_live_bytes),
+            live,
             count(collector.cycles),
             time(collector.cpu_time),
-            time(copying.worst_cycle_cost),
-            time(copying.longest_step),
+            measured(copying.measured_cycle_cost().map(time)),
+            measured(copying.if_stepped(copying.longest_step).map(time)),
         ];
         return write_table("collector", headings, [row].into_iter(), file);
     }
@@ -125,7 +117,7 @@ pub fn write_memory(record: &Record, file: &mut dyn Write) -> io::Result<()> {
         size(heap.allocated_bytes),
         size(heap.freed_by_counting_bytes),
         size(heap.freed_by_tracing_bytes),
-        size(heap.peak_live_bytes),
+        live,
         count(collector.cycles),
         time(collector.cpu_time),
     ];

@@ -6,6 +6,7 @@ const timeline = document.getElementById("timeline");
 const ruler = document.querySelector("#ruler .plot");
 const cursor = document.getElementById("cursor");
 const end = Number(timeline.dataset.end);
+const recorded = Number(timeline.dataset.recorded);
 const SHORTEST_VIEW = 100;
 const BAR_PIXELS = 5;
 let view = { from: 0, to: end };
@@ -128,9 +129,9 @@ const shapes = {
     return plot.fullShare ? bars(shares(spans, plot), plot.fullShare, plot.height, 0) : solid(spans, 4, plot.height);
   },
 
-  // A wait lies below a miss, so that neither hides the other.
+  // A miss, a wait and an exception lie one below the other, so that none hides another.
   alerts(layer, plot) {
-    const top = layer.path.matches(".waiting") ? 12 : 1;
+    const top = layer.path.matches(".exception") ? 23 : layer.path.matches(".waiting") ? 12 : 1;
     return solid(spansInView(layer, plot), top, top + 10);
   },
 
@@ -227,7 +228,7 @@ function point(from, to) {
   for (const lane of lanes) {
     const values = lane.layers.map(({ times, values }) => values[countUpTo(times, to) - 1]);
     const known = values.filter((value) => value !== undefined).map((value) => formatValue(lane, value));
-    lane.element.querySelector("output").textContent = known.join(", limit ");
+    lane.element.querySelector("output").textContent = to > recorded ? "" : known.join(", limit ");
   }
 }
 

@@ -6,7 +6,7 @@ use std::time::Duration;
 
 use super::text::{Name, size};
 use super::{by_priority, foremost, importance};
-use crate::history::{History, Series, Span, ThreadHistory};
+use crate::history::{History, Series, Span, Starved, ThreadHistory};
 use crate::record::{Area, Record, Thread};
 
 const MOST_THREADS: usize = 48;
@@ -14,12 +14,13 @@ const MOST_AREAS: usize = 12;
 const MOST_COUNTERS: usize = 32;
 
 /// The class of each kind of path, and what the legend calls it.
-fn legend(record: &Record) -> [(&'static str, &'static str); 8] {
+fn legend(record: &Record) -> [(&'static str, &'static str); 9] {
     let [reclaiming, tracing] = record.collector.activities();
     [
         ("running", "at work"),
         ("pending", "due"),
         ("missed", "deadline missed"),
+        ("exception", "uncaught exception"),
         ("waiting", "waiting for the collector"),
         ("reclaiming", reclaiming),
         ("tracing", tracing),
@@ -49,10 +50,9 @@ struct Lane<'a> {
 
 pub fn write(record: &Record, history: &History, file: &mut dyn Write) -> io::Result<()> {
     let mut threads = by_priority(record, history);
-    threads.retain(|(_, history)| {
-        !(history.releases.is_empty()
-            && history.running.closed.is_empty()
-            && history.waiting.closed.is_empty())
+    let end = history.end;
+    threads.retain(|(thread, history)| {
+        thread_lane(thread, history, end).layers.iter().any(|(_, layer)| !layer.is_empty())
     });
     let threads = foremost(threads, MOST_THREADS, |(thread, _)| importance(thread));
     let areas =
@@ -63,7 +63,7 @@ pub fn write(record: &Record, history: &History, file: &mut dyn Write) -> io::Re
     let counters = foremost(counters, MOST_COUNTERS, |(_, series)| series.len());
 
     let mut lanes: Vec<_> =
-        threads.shown.iter().map(|(thread, history)| thread_lane(thread, history)).collect();
+        threads.shown.iter().map(|(thread, history)| thread_lane(thread, history, end)).collect();
     let above = threads.shown.partition_point(|(thread, _)| thread.priority >= record.collector.priority);
     lanes.insert(above, collector_lane(record, history));
     for &(index, (area, series)) in &areas.shown {
@@ -82,9 +82,17 @@ pub fn write(record: &Record, history: &History, file: &mut dyn Write) -> io::Re
         detail: "counter".to_owned(),
         layers: vec![("value", Layer::Steps(series))],
     }));
+    if let Some(start) = history.cut_off {
+        let layers = vec![("unknown", Layer::Spans(vec![Span { start, end }]))];
+        lanes.insert(
+            0,
+            Lane { kind: "activity", name: "not recorded", detail: "no room for events".to_owned(), layers },
+        );
+    }
 
     write_controls(record, &lanes, file)?;
-    writeln!(file, "<div id=\"timeline\" data-end=\"{}\">", history.end.as_nanos().max(1))?;
+    let (whole, recorded) = (end.as_nanos().max(1), history.cut_off.unwrap_or(end).as_nanos());
+    writeln!(file, "<div id=\"timeline\" data-end=\"{whole}\" data-recorded=\"{recorded}\">")?;
     writeln!(
         file,
         "<div class=\"lane\" id=\"ruler\"><div class=\"label\"></div><div class=\"plot\"></div></div>"
@@ -96,7 +104,7 @@ pub fn write(record: &Record, history: &History, file: &mut dyn Write) -> io::Re
     counters.write_notice("counter", "--trace", file)
 }
 
-fn thread_lane<'a>(thread: &'a Thread, history: &ThreadHistory) -> Lane<'a> {
+fn thread_lane<'a>(thread: &'a Thread, history: &ThreadHistory, end: Duration) -> Lane<'a> {
     let releases = || history.releases.iter();
     let running = match &history.running.closed[..] {
         [] => releases().map(|release| release.work).collect(),
@@ -106,6 +114,11 @@ fn thread_lane<'a>(thread: &'a Thread, history: &ThreadHistory) -> Lane<'a> {
         releases().map(|release| Span { start: release.due.min(release.work.start), ..release.work });
     let late =
         releases().filter_map(|release| Some(Span { start: release.missed_deadline()?, ..release.work }));
+    let starved = |start: fn(&Starved) -> Duration| {
+        history.starved.iter().map(move |starved| Span { start: start(starved), end: starved.given_up })
+    };
+    // A shutdown hook can die after the end of the run.
+    let death = thread.died.as_ref().map(|death| Span { start: death.time.min(end), end });
     Lane {
         kind: "activity",
         name: &thread.name,
@@ -115,16 +128,35 @@ fn thread_lane<'a>(thread: &'a Thread, history: &ThreadHistory) -> Lane<'a> {
             format!("priority {}", thread.priority)
         },
         layers: vec![
-            ("pending", Layer::Spans(pending.collect())),
+            ("pending", Layer::Spans(joined(pending.chain(starved(|starved| starved.first_due))))),
             ("running", Layer::Spans(running)),
             ("waiting", Layer::Alerts(history.waiting.closed.clone())),
-            ("missed", Layer::Alerts(late.collect())),
+            ("missed", Layer::Alerts(joined(late.chain(starved(|starved| starved.deadline_of(0)))))),
+            ("exception", Layer::Alerts(instants(&history.handler_exceptions).chain(death).collect())),
+            ("promoted", Layer::Alerts(instants(&history.promotions).collect())),
         ],
     }
 }
 
+fn instants(times: &[Duration]) -> impl Iterator<Item = Span> {
+    times.iter().map(|&time| Span { start: time, end: time })
+}
+
+/// In order, and without the overlaps of releases that wait behind each other.
+fn joined(spans: impl Iterator<Item = Span>) -> Vec<Span> {
+    let mut spans: Vec<Span> = spans.collect();
+    spans.sort_by_key(|span| span.start);
+    spans.dedup_by(|later, earlier| {
+        let overlaps = later.start < earlier.end;
+        if overlaps {
+            earlier.end = earlier.end.max(later.end);
+        }
+        overlaps
+    });
+    spans
+}
+
 fn collector_lane(record: &Record, history: &History) -> Lane<'static> {
-    let promotions = history.promotions.iter().map(|&time| Span { start: time, end: time });
     Lane {
         kind: "activity",
         name: "collector",
@@ -132,7 +164,7 @@ fn collector_lane(record: &Record, history: &History) -> Lane<'static> {
         layers: vec![
             ("reclaiming", Layer::Spans(history.reclaiming.closed.clone())),
             ("tracing", Layer::Spans(history.tracing.closed.clone())),
-            ("promoted", Layer::Alerts(promotions.collect())),
+            ("promoted", Layer::Alerts(instants(&history.promotions).collect())),
         ],
     }
 }

@@ -53,6 +53,7 @@ fn sample() -> Record {
         worst_response: ms(15),
         worst_cost: ms(3),
         worst_allocation_bytes: 640,
+        ..Thread::default()
     };
     let display =
         Thread { name: "display".to_owned(), cpu_time: ms(4), allocated_bytes: 96, ..Thread::default() };
@@ -76,13 +77,13 @@ fn sample() -> Record {
             cpu_time: ms(10),
             tracing_time: ms(6),
             worst_tracing_cost: ms(4),
-            copying: None,
+            ..Collector::default()
         },
         non_critical: NonCritical { granted: 2, denied: 1 },
         areas: vec![Area { name: "heap".to_owned(), size_bytes: 8192, peak_bytes: 6144 }],
         counters: vec!["position".to_owned()],
         events: sample_events(),
-        dropped_events: 0,
+        ..Record::default()
     }
 }
 

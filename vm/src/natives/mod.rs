@@ -1,5 +1,6 @@
 //! The library's native methods. They are declared in the package `rtvm.internal`.
 
+mod accounts;
 mod areas;
 mod classes;
 mod decimals;
@@ -30,6 +31,7 @@ impl Natives {
     pub fn bind(world: &World) -> Result<Natives, String> {
         let mut table = Table::default();
         for register in [
+            accounts::register,
             areas::register,
             classes::register,
             decimals::register,

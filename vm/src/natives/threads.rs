@@ -128,31 +128,6 @@ pub fn register(table: &mut Table) {
     });
     table.add("Threads.leaveHook", Writing, |caller: &Thread| caller.in_monitor_hook.set(false));
 
-    table.add("Threads.noteRelease", Writing, |caller: &Thread, due: i64, deadline: i64| {
-        caller.vm.recorder.note_release(caller, Instant(due), Instant(deadline));
-    });
-    table
-        .add("Threads.noteCompletion", Writing, |caller: &Thread| caller.vm.recorder.note_completion(caller));
-    table.add(
-        "Threads.noteParameters",
-        Writing,
-        |caller: &Thread, period: i64, deadline: i64, cost: i64, rate: i64| {
-            let known =
-                |nanos: i64| (nanos > 0 && nanos < i64::MAX).then(|| Duration::from_nanos(nanos as u64));
-            caller.account.with(|account| {
-                let (totals, rate) = (&mut account.totals, rate.min(1 << 48));
-                (totals.period, totals.deadline, totals.declared_cost) =
-                    (known(period), known(deadline), known(cost));
-                caller
-                    .vm
-                    .memory
-                    .heap
-                    .limit()
-                    .declare_rate(rate - std::mem::replace(&mut account.allocation_rate, rate));
-            });
-        },
-    );
-
     table.add("Liveness.waitState", Writing, |caller: &Thread, handle: i64| {
         find(caller, handle).map_or(0, |thread| thread.wait_state() as i32)
     });

@@ -4,6 +4,7 @@ use super::{Vm, signals};
 use crate::platform::simulated::Observer;
 use crate::platform::{Instant, TaskId};
 use crate::threads::{Thread, WaitState};
+use std::ptr;
 use std::sync::atomic::Ordering::SeqCst;
 
 impl Observer for Vm {
@@ -21,6 +22,29 @@ impl Observer for Vm {
     }
 }
 
+/// The thread that holds the monitor on which this one is blocked.
+fn blocker(vm: &Vm, thread: &Thread) -> Option<&'static Thread> {
+    let object = thread.awaited_monitor();
+    let is_blocked = thread.wait_state() == WaitState::Blocked && !object.is_null();
+    let task = is_blocked.then(|| vm.monitors.owner(vm, object))??;
+    vm.threads.all().find(|owner| owner.task() == task)
+}
+
+/// Whether the thread is blocked, directly or through others, by threads that block each other.
+pub fn waits_for_cycle(vm: &Vm, thread: &'static Thread) -> bool {
+    let mut chain = vec![thread];
+    // A thread that has just been handed a monitor is its owner, and still seems blocked.
+    while let Some(next) =
+        chain.last().and_then(|&last| blocker(vm, last).filter(|&next| !ptr::eq(next, last)))
+    {
+        if chain.iter().any(|&earlier| ptr::eq(earlier, next)) {
+            return true;
+        }
+        chain.push(next);
+    }
+    false
+}
+
 /// Names each thread that waits without a time limit, and the monitor that it waits for.
 pub fn describe(vm: &Vm) -> String {
     let name = |thread: &Thread| thread.account.with(|account| format!("\"{}\"", account.totals.name));
@@ -36,14 +60,10 @@ pub fn describe(vm: &Vm) -> String {
         };
         let wait = match thread.wait_state() {
             WaitState::Blocked => {
-                let owner = vm
-                    .monitors
-                    .owner(vm, object)
-                    .and_then(|task| vm.threads.all().find(|owner| owner.task() == task));
                 format!(
                     "waits for the monitor of {}, which {} holds",
                     monitor(),
-                    owner.map_or("an ended thread".into(), name)
+                    blocker(vm, thread).map_or("an ended thread".into(), name)
                 )
             }
             WaitState::Waiting if !object.is_null() => format!("waits for a notification on {}", monitor()),

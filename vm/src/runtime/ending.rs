@@ -6,7 +6,7 @@
 
 use super::code_map::CodeMap;
 use super::copying_task::CopyingTask;
-use super::{Vm, deadlock, signals};
+use super::{Vm, census, deadlock, signals};
 use crate::link::Upcall;
 use crate::memory::heap::Heap;
 use crate::memory::hybrid::Hybrid;
@@ -195,9 +195,13 @@ impl Vm {
         if let Heap::Hybrid(Hybrid { pacer, .. }) = &self.memory.heap
             && pacer.is_dual_priority()
         {
-            let promote =
-                move || pacer.promote_for_ever(start, || self.recorder.note(EventKind::CollectorPromoted));
+            pacer.observe_promotions(|| self.recorder.note(EventKind::CollectorPromoted));
+            let promote = move || pacer.promote_for_ever(start);
             spawn_service("rtvm promoter", PROMOTER_PRIORITY, Box::new(promote))?;
+        }
+        if census::is_needed(self) {
+            let take = move || census::take_for_ever(self, start);
+            spawn_service("rtvm census", self.options.collector.priority, Box::new(take))?;
         }
         self.start_own_thread("main", Upcall::Main)
     }
@@ -223,6 +227,7 @@ impl Vm {
         let status =
             ending.failure.get().copied().unwrap_or(if is_complete { ending.status.load(SeqCst) } else { 0 });
         if self.has_shutdown_hooks() && ending.halt.get().is_none() && !ending.deadlocked.load(SeqCst) {
+            self.recorder.note_end(self, end);
             self.run_hooks(if is_complete { stop_at } else { end + GRACE });
         }
         ending.halted.store(true, SeqCst);

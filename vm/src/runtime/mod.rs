@@ -1,6 +1,7 @@
 //! What a running program needs besides its threads and its memory areas.
 
 mod allocation;
+mod census;
 pub mod code_map;
 mod console;
 mod copying_task;
@@ -20,7 +21,7 @@ pub use allocation::{Budgets, Criticality, Spacing};
 pub use console::Stream;
 pub use ending::Cause;
 pub use failures::{Failures, Thrown};
-pub use recorder::Account;
+pub use recorder::{Account, Releases};
 pub use references::CopyStatus;
 pub use signals::{await_signal, catch_signal};
 

@@ -1,4 +1,6 @@
-//! How long the copying collector's steps and cycles have taken. Only its thread writes here.
+//! How long the collector's steps and cycles have taken. Only its thread writes here.
+//!
+//! A step is what a thread that wakes has to wait for: one of the copying collector's, or the count of its own stack.
 
 use std::sync::atomic::AtomicU64;
 use std::sync::atomic::Ordering::Relaxed;

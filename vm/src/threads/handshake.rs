@@ -8,7 +8,7 @@ use super::{POLL, Thread};
 use crate::memory::heap::{Activity, Heap};
 use crate::memory::hybrid::Hybrid;
 use crate::memory::hybrid::collector::Mutators;
-use crate::platform::{platform, sleep_for_ever, sleep_until};
+use crate::platform::{current_task, platform, sleep_for_ever, sleep_until};
 use crate::runtime::{Thrown, Vm};
 use std::sync::atomic::Ordering::SeqCst;
 use std::time::Duration;
@@ -16,6 +16,7 @@ use std::time::Duration;
 /// How long the collector spins for a running thread's answer, and how long it then waits before it looks again.
 const SPIN: Duration = Duration::from_micros(20);
 const RECHECK: Duration = Duration::from_micros(200);
+const INSPECTION_PATIENCE: Duration = Duration::from_millis(1);
 
 impl Thread {
     /// Runs something that may block. It must touch no object, and any may have moved when it returns.
@@ -58,6 +59,27 @@ impl Thread {
         Ok(())
     }
 
+    /// Whether the thread has begun to run, and has not ended.
+    pub fn is_attached(&self) -> bool {
+        self.attached.load(SeqCst)
+    }
+
+    /// Runs `look`, which may read what the thread owns. `None` if it is not attached, or does not stop in time.
+    pub fn inspect<R>(&self, look: impl FnOnce() -> R) -> Option<R> {
+        let look = || self.is_attached().then(look);
+        // A simulation runs one thread at a time.
+        if self.vm.options.simulate || self.run_lock.owner() == current_task() {
+            return look();
+        }
+        if !self.run_lock.try_acquire() {
+            self.request_poll();
+            self.run_lock.acquire_within(INSPECTION_PATIENCE).then_some(())?;
+        }
+        let result = look();
+        self.run_lock.release();
+        result
+    }
+
     /// The caller holds the thread's run lock.
     fn shake_hands(&self) {
         let Heap::Hybrid(heap) = &self.vm.memory.heap else { return };
@@ -76,7 +98,11 @@ impl Thread {
     fn meet(&self, lock: impl FnOnce() -> bool) -> bool {
         if self.is_awaited() && lock() {
             if self.is_awaited() {
+                let began = platform().now();
                 self.shake_hands();
+                if self.run_lock.has_waiters() && self.vm.memory.heap.is_urgent(self.priority()) {
+                    self.vm.recorder.steps.note_step(platform().now().since(began));
+                }
             }
             self.run_lock.release();
         }

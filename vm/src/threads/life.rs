@@ -145,6 +145,7 @@ impl Thread {
     /// Drops a thread that has not started. `caller` is the running thread.
     pub fn discard(&'static self, caller: &Thread) {
         self.give_up_holdings(caller);
+        self.vm.recorder.close_account(self, false);
         self.end();
     }
 

@@ -120,6 +120,14 @@ impl Heap {
         either!(self, heap => heap.pacer.await_full_cycle(heap, priority));
     }
 
+    /// Asks for such a cycle, and does not wait.
+    pub fn request_cycle(&self) {
+        match self {
+            Heap::Hybrid(heap) => _ = heap.pacer.request_trace(),
+            Heap::Copying(heap) => _ = heap.pacer.request_cycle(),
+        }
+    }
+
     /// Begins a thread's life with an empty stack. The collector must be able to find the thread before this.
     pub fn attach(&self, mutator: &Mutator) {
         mutator.reset();

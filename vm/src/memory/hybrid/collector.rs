@@ -2,7 +2,7 @@
 
 use super::reclaim::Reclaimer;
 use super::trace::{Tracer, find_damage};
-use super::{Hybrid, Phase};
+use super::{Blocks, Hybrid, Phase};
 use crate::memory::Memory;
 use crate::memory::heap::Activity;
 use std::sync::atomic::Ordering::{Relaxed, SeqCst};
@@ -28,6 +28,8 @@ pub struct Collector<'a> {
     tracer: Tracer,
     /// The work at which the trace next lets a round in. A trace gets at least as much work as the rounds.
     next_pause: u64,
+    /// All that had been allocated when the last round had counted the stacks.
+    allocated_at_snapshot: Blocks,
 }
 
 impl<'a> Collector<'a> {
@@ -38,6 +40,7 @@ impl<'a> Collector<'a> {
             reclaimer: Reclaimer::new(memory, heap),
             tracer: Tracer::new(),
             next_pause: 0,
+            allocated_at_snapshot: 0,
         }
     }
 
@@ -65,6 +68,8 @@ impl<'a> Collector<'a> {
 
     /// Frees the acyclic garbage. `shade` is the colour of the trace that is marking, or 0.
     pub(super) fn round(&mut self, shade: u8) {
+        // The steps of a trace that are not yet accounted for belong to its cost.
+        self.reclaimer.flush();
         self.mutators.note(Activity::Reclaiming);
         let (last, work) = (self.heap.phase(), self.reclaimer.work);
         let ticket = self.heap.pacer.begin_round(self.heap);
@@ -72,6 +77,7 @@ impl<'a> Collector<'a> {
         let switched = self.announce(Phase { stamp, shade, ..last });
         let new_colour = if shade == 0 { last.new_colour } else { shade };
         self.reclaimer.phase = self.announce(Phase { new_stamp: stamp, new_colour, ..switched });
+        self.allocated_at_snapshot = self.heap.allocated();
         self.reclaimer.reclaim();
         self.heap.pool.rewind();
         self.next_pause = self.reclaimer.work + TRACE_QUANTUM.max(self.reclaimer.work - work);
@@ -101,6 +107,10 @@ impl<'a> Collector<'a> {
         let ticket = heap.pacer.begin_trace();
         let colour = 3 - heap.phase().new_colour;
         self.round_within_trace(colour);
+        // That round has freed the acyclic garbage, and the rest of the trace frees what else was dead at the snapshot.
+        // The heap's use at the end would also hold what threads allocate meanwhile.
+        let live_or_cyclic = self.allocated_at_snapshot.saturating_sub(heap.totals.freed());
+        let traced_before = heap.totals.freed_by_tracing.load(Relaxed);
         for chunk in 0..heap.chunks() {
             self.tracer.shade_roots(&mut self.reclaimer, chunk);
             self.pause(colour);
@@ -128,7 +138,8 @@ impl<'a> Collector<'a> {
         {
             panic!("the heap is damaged: {holder:x?} refers to {target:x?}, which is no object");
         }
-        heap.totals.peak_live.fetch_max(heap.used(), Relaxed);
+        let cyclic = heap.totals.freed_by_tracing.load(Relaxed) - traced_before;
+        heap.totals.peak_live.fetch_max(live_or_cyclic.saturating_sub(cyclic), Relaxed);
         heap.pacer.end_trace(heap, ticket);
     }
 }

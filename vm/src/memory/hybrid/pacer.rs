@@ -9,6 +9,7 @@ use crate::memory::heap::Standing;
 use crate::options::{CollectorOptions, Schedule};
 use crate::platform::{Instant, Locked, platform, sleep_until};
 use crate::{Bytes, Priority};
+use std::sync::OnceLock;
 use std::sync::atomic::Ordering::{Relaxed, SeqCst};
 use std::sync::atomic::{AtomicBool, AtomicI64, AtomicU32, AtomicU64};
 use std::time::Duration;
@@ -69,6 +70,8 @@ pub struct Pacer {
     next_requests: [AtomicI64; 2],
     promoted_by_time: AtomicBool,
     promoted_early: AtomicBool,
+    is_promoted: AtomicBool,
+    on_promotion: OnceLock<Box<dyn Fn() + Send + Sync>>,
     urgent_threads: AtomicBool,
     urgent_blocks: AtomicU64,
 }
@@ -100,6 +103,8 @@ impl Pacer {
             next_requests: Default::default(),
             promoted_by_time: AtomicBool::new(false),
             promoted_early: AtomicBool::new(false),
+            is_promoted: AtomicBool::new(false),
+            on_promotion: OnceLock::new(),
             urgent_threads: AtomicBool::new(false),
             urgent_blocks: counter(),
         }
@@ -228,6 +233,9 @@ impl Pacer {
             let promoted = !self.is_dual_priority()
                 || self.promoted_by_time.load(SeqCst)
                 || self.promoted_early.load(SeqCst);
+            if !self.is_promoted.swap(promoted, Relaxed) && promoted {
+                self.on_promotion.get().inspect(|observe| observe());
+            }
             Some(if promoted { self.options.priority } else { LOW_BAND })
         });
     }
@@ -238,17 +246,18 @@ impl Pacer {
         self.standing.adopt();
     }
 
+    /// Has `observe` called whenever the collector leaves its low band, for whatever reason.
+    pub fn observe_promotions(&self, observe: impl Fn() + Send + Sync + 'static) {
+        self.on_promotion.get_or_init(|| Box::new(observe));
+    }
+
     /// Starts each period of a dual-priority collector, and promotes it if its trace is not done in time.
-    pub fn promote_for_ever(&self, mut start: Instant, promoted: impl Fn()) -> ! {
+    pub fn promote_for_ever(&self, mut start: Instant) -> ! {
         let period = self.patience();
         loop {
             let trace = self.request_trace();
             sleep_until(start + self.options.promotion.unwrap_or_default());
-            self.choose_band(|| {
-                let is_late = !self.trace_is_done(trace);
-                self.promoted_by_time.store(is_late, SeqCst);
-                is_late.then(&promoted);
-            });
+            self.choose_band(|| self.promoted_by_time.store(!self.trace_is_done(trace), SeqCst));
             start = start + period;
             sleep_until(start);
         }
