@@ -324,6 +324,10 @@ impl Platform for Simulated {
             scheduler.observer.filter(|_| scheduler.blockers(index).any(|blocker| blocker == index))
         {
             observer.stalled(true);
+            // The observer ends the run from outside. Were threads to go on until then, no two runs would be alike.
+            scheduler.hand_over(None);
+            Self::await_baton(scheduler, index);
+            return true;
         }
         Self::reschedule(scheduler, caller);
         true
