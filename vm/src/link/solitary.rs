@@ -6,14 +6,14 @@ use super::{Code, Condition, Features, Flags, Insn, Type, World};
 pub(super) fn is_solitary(world: &World, features: Features) -> bool {
     let uses = |native: &str| world.is_reachable("rtvm/internal/Threads", native);
     // The collector empties a scope whose object has died, and would then be a second thread that changes counts.
-    !(features.scopes || features.monitor_hooks || ["start", "holdsLock", "await"].into_iter().any(uses))
+    !(features.scopes || features.monitor_hooks || ["start", "holdsLock", "awaitTopic"].into_iter().any(uses))
 }
 
 /// Makes volatile fields plain, and gives plain code to the natives that only synchronise.
 pub(super) fn drop_synchronisation(world: &mut World) {
     world.fields.ids().for_each(|field| world.fields[field].flags.0 &= !Flags::VOLATILE);
     let mut bodies = Vec::new();
-    for (class, name) in [("rtvm/internal/Threads", "signal"), ("rtvm/internal/Vm", "fence")] {
+    for (class, name) in [("rtvm/internal/Threads", "signalTopic"), ("rtvm/internal/Vm", "fence")] {
         bodies.extend(world.method_named(class, name).map(|method| (method, vec![Insn::Return])));
     }
     for (kind, letter, ty) in [("Integer", 'I', Type::Int), ("Long", 'J', Type::Long)] {

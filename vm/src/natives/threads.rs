@@ -6,7 +6,7 @@ use crate::link::Upcall;
 use crate::memory::ObjectRef;
 use crate::platform::{Instant, platform};
 use crate::runtime::Thrown;
-use crate::threads::{Blueprint, Handle, Thread};
+use crate::threads::{Blueprint, Handle, Thread, Topic};
 use crate::{Bytes, Priority};
 use std::sync::atomic::Ordering::SeqCst;
 use std::time::Duration;
@@ -100,9 +100,15 @@ pub fn register(table: &mut Table) {
     });
     table.add("Threads.yieldNow", Blocking, |caller: &Thread| caller.blocking(|| platform().yield_now()));
     table.add("Threads.park", Blocking, |caller: &Thread, deadline: i64| caller.park(Instant(deadline)));
-    // A permit that reaches the next thread in the same place is only one of the early returns that `park` may make.
+    table.add("Threads.awaitPermit", Blocking, |caller: &Thread, deadline: i64| {
+        caller.await_permit(Instant(deadline))
+    });
+    // A wake that reaches the next thread in the same place is only one of the early returns that `park` may make.
     table.add("Threads.unpark", Writing, |caller: &Thread, handle: i64| {
         find(caller, handle).into_iter().for_each(Thread::unpark)
+    });
+    table.add("Threads.givePermit", Writing, |caller: &Thread, handle: i64| {
+        find(caller, handle).into_iter().for_each(Thread::give_permit)
     });
     table.add("Threads.setWakeFlag", Writing, |caller: &Thread, handle: i64, set: bool| {
         while_alive(caller, handle, |thread| thread.set_interrupted(set));
@@ -112,11 +118,15 @@ pub fn register(table: &mut Table) {
     });
 
     table.add("Threads.holdsLock", Writing, |caller: &Thread, object: ObjectRef| caller.holds_lock(object));
-    table.add("Threads.await", Blocking, |caller: &Thread, object: ObjectRef, deadline: i64| {
-        caller.await_notification(object, Instant(deadline))
-    });
-    table.add("Threads.signal", Writing, |caller: &Thread, object: ObjectRef, all: bool| {
-        caller.notify(object, all)
+    table.add(
+        "Threads.awaitTopic",
+        Blocking,
+        |caller: &Thread, object: ObjectRef, topic: i64, deadline: i64| {
+            caller.await_notification(object, Topic(topic), Instant(deadline))
+        },
+    );
+    table.add("Threads.signalTopic", Writing, |caller: &Thread, object: ObjectRef, topic: i64, all: bool| {
+        caller.notify(object, Topic(topic), all)
     });
     table.add("Threads.enableMonitorHooks", Writing, |caller: &Thread| {
         caller.vm.monitor_hooks_enabled.store(true, SeqCst)

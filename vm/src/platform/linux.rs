@@ -1,5 +1,6 @@
 //! The real platform: SCHED_FIFO threads, futexes and the monotonic clock.
 
+use super::cpu_clocks::CpuClocks;
 use super::{Body, Instant, Platform, TaskId, TaskSpec};
 use crate::Priority;
 use nix::sys::resource::{UsageWho, getrusage};
@@ -19,11 +20,12 @@ const NANOS_PER_SECOND: i64 = 1_000_000_000;
 pub struct Linux {
     /// Found out when a thread first has to wait, by which time the run has its CPUs.
     parallel: OnceLock<bool>,
+    clocks: CpuClocks,
 }
 
 impl Linux {
     pub fn new() -> Linux {
-        Linux { parallel: OnceLock::new() }
+        Linux { parallel: OnceLock::new(), clocks: CpuClocks::default() }
     }
 }
 
@@ -92,7 +94,7 @@ impl Platform for Linux {
                 self.wait(&gate, 0, Instant::NEVER);
             }
             drop(gate);
-            body();
+            self.clocks.keep_during(body);
         })?;
         // The creator sets the priority: the new thread might not get the CPU to do so itself.
         let mut clock: libc::clockid_t = 0;
@@ -124,15 +126,17 @@ impl Platform for Linux {
         // The kernel takes this one timeout on the calendar clock.
         let calendar = || clock_gettime(ClockId::CLOCK_REALTIME).map_or(Duration::ZERO, Duration::from);
         let timeout = patience.and_then(|patience| Timespec::try_from(calendar() + patience).ok());
-        loop {
-            match futex::lock_pi(word, Flags::PRIVATE, timeout.as_ref()) {
-                Ok(()) => return true,
-                Err(_) if patience.is_some() => return false,
-                Err(Errno::INTR | Errno::AGAIN) => {}
-                // A deadlock, or an owner that has ended. A Java thread then blocks, as on any JVM.
-                Err(_) => self.wait(&AtomicU32::new(0), 0, self.now() + Duration::from_millis(10)),
+        self.clocks.uncounted(|| {
+            loop {
+                match futex::lock_pi(word, Flags::PRIVATE, timeout.as_ref()) {
+                    Ok(()) => return true,
+                    Err(_) if patience.is_some() => return false,
+                    Err(Errno::INTR | Errno::AGAIN) => {}
+                    // A deadlock, or an owner that has ended. A Java thread then blocks, as on any JVM.
+                    Err(_) => self.wait(&AtomicU32::new(0), 0, self.now() + Duration::from_millis(10)),
+                }
             }
-        }
+        })
     }
 
     fn unlock_contended(&self, word: &AtomicU32) {
@@ -167,9 +171,7 @@ impl Platform for Linux {
     }
 
     fn cpu_time(&self, task: TaskId) -> Duration {
-        // The kernel's encoding of one thread's scheduler clock.
-        let clock = ClockId::from_raw((!(task.0 as i32) << 3) | 6);
-        clock_gettime(clock).map_or(Duration::ZERO, Duration::from)
+        self.clocks.read(task)
     }
 
     fn page_faults(&self) -> u64 {

@@ -3,14 +3,15 @@
 use super::{TaskId, current_task, platform};
 use std::cell::UnsafeCell;
 use std::sync::atomic::AtomicU32;
-use std::sync::atomic::Ordering::{Acquire, Relaxed, Release};
+use std::sync::atomic::Ordering::{Relaxed, SeqCst};
 use std::time::Duration;
 
 /// The bits of a lock word that name its owner. The scheduler uses the others to note waiters.
 pub(super) const OWNER: u32 = 0x3FFF_FFFF;
 pub(super) const WAITERS: u32 = 0x8000_0000;
 
-/// Zero is unlocked. Neither call enters the kernel without contention.
+/// Zero is unlocked. No call enters the kernel without contention. Each is sequentially consistent, since callers
+/// order a look at another word against a change of the lock.
 #[derive(Debug, Default)]
 #[repr(transparent)]
 pub struct Lock(AtomicU32);
@@ -21,7 +22,7 @@ impl Lock {
     }
 
     pub fn try_acquire(&self) -> bool {
-        self.0.compare_exchange(0, current_task().0, Acquire, Relaxed).is_ok()
+        self.0.compare_exchange(0, current_task().0, SeqCst, SeqCst).is_ok()
     }
 
     pub fn acquire(&self) {
@@ -40,9 +41,24 @@ impl Lock {
     }
 
     pub fn release(&self) {
-        if self.0.compare_exchange(current_task().0, 0, Release, Relaxed).is_err() {
+        if self.0.compare_exchange(current_task().0, 0, SeqCst, SeqCst).is_err() {
             platform().unlock_contended(&self.0);
         }
+    }
+
+    /// Releases a lock that another thread may have made the caller's, and may take back while nobody waits for it.
+    pub fn release_if_own(&self) {
+        if self.0.load(SeqCst) != 0 {
+            let own = current_task().0;
+            if self.0.compare_exchange(own, 0, SeqCst, SeqCst) == Err(own | WAITERS) {
+                platform().unlock_contended(&self.0);
+            }
+        }
+    }
+
+    /// Makes the caller's lock another thread's. False, and the caller keeps it, if some thread waits for it.
+    pub fn hand_to(&self, heir: TaskId) -> bool {
+        self.0.compare_exchange(current_task().0, heir.0, SeqCst, SeqCst).is_ok()
     }
 
     pub fn with<R>(&self, body: impl FnOnce() -> R) -> R {
@@ -57,12 +73,12 @@ impl Lock {
     }
 
     pub fn owner(&self) -> TaskId {
-        TaskId(self.0.load(Acquire) & OWNER)
+        TaskId(self.0.load(SeqCst) & OWNER)
     }
 
     /// Makes a lock that nobody waits for held by `owner`.
     pub fn reset(&self, owner: TaskId) {
-        self.0.store(owner.0, Release);
+        self.0.store(owner.0, SeqCst);
     }
 }
 

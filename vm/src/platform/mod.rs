@@ -1,5 +1,6 @@
 //! Time, threads and locks: the one interface through which the VM meets a scheduler, Linux's or a simulated one.
 
+mod cpu_clocks;
 mod linux;
 mod lock;
 pub mod rights;
@@ -75,6 +76,7 @@ pub trait Platform: Sync {
 
     fn yield_now(&self);
 
+    /// The processor time that a thread has used, but for its waits in [`Platform::lock_contended`].
     fn cpu_time(&self, task: TaskId) -> Duration;
 
     /// The caller's page faults so far.

@@ -1,4 +1,4 @@
-//! One virtual CPU under exact fixed-priority scheduling, in virtual time.
+//! One virtual CPU under exact fixed-priority scheduling, in virtual time. Plain threads get equal shares of what is left.
 //!
 //! Each simulated thread is a host thread, and only the one that holds the baton runs. Time advances by the work that
 //! compiled code subtracts from [`FUEL`] and that the VM charges, so a run depends on nothing but its program.
@@ -6,6 +6,7 @@
 use super::lock::{OWNER, WAITERS};
 use super::{Body, CURRENT_TASK, Instant, Platform, TaskId, TaskSpec};
 use crate::Priority;
+use std::cmp::Reverse;
 use std::sync::atomic::Ordering::{Relaxed, SeqCst};
 use std::sync::atomic::{AtomicI64, AtomicU32};
 use std::sync::{Arc, Condvar, Mutex, MutexGuard, PoisonError};
@@ -51,6 +52,10 @@ struct Task {
     /// Its place among the threads of its priority.
     arrival: u64,
     cpu_nanos: i64,
+    /// The time that counts against a plain thread, of which the one with the least runs; and what it has had since
+    /// its slice began, which is added when that ends or it blocks.
+    share: i64,
+    in_slice: i64,
     service: bool,
     baton: Arc<Condvar>,
 }
@@ -63,7 +68,10 @@ struct Scheduler {
     arrivals: u64,
     /// What [`FUEL`] held when `now` was last brought up to date.
     fuel: i64,
-    slice_end: Instant,
+    /// How long a plain thread runs before the others are looked at.
+    slice: i64,
+    /// The share of the plain thread that was last chosen. A thread that wakes has no less, so sleep earns no credit.
+    least_share: i64,
     random: Option<u64>,
     /// By how much the virtual time of the collector's work and of switches is divided.
     speed: i64,
@@ -91,13 +99,17 @@ impl Scheduler {
         self.now.0 += spent;
         if let Some(running) = self.running {
             self.tasks[running].cpu_nanos += spent;
+            self.tasks[running].in_slice += spent;
         }
     }
 
     fn make_ready(&mut self, index: usize) {
         self.arrivals += 1;
-        self.tasks[index].activity = Activity::Ready;
-        self.tasks[index].arrival = self.arrivals;
+        let task = &mut self.tasks[index];
+        (task.activity, task.arrival) = (Activity::Ready, self.arrivals);
+        let used = std::mem::take(&mut task.in_slice);
+        let counted = if task.priority == Some(Priority::PLAIN) { used } else { 0 };
+        task.share = self.least_share.max(task.share + counted);
     }
 
     /// From `nanos / 2` to `3 * nanos / 2` under a seed, and just `nanos` without one.
@@ -129,7 +141,12 @@ impl Scheduler {
     fn most_urgent(&self, wanted: impl Fn(Activity) -> bool) -> Option<usize> {
         let priorities = self.inherited_priorities();
         let candidates = (0..self.tasks.len()).filter(|&index| wanted(self.tasks[index].activity));
-        candidates.max_by_key(|&index| (priorities[index], std::cmp::Reverse(self.tasks[index].arrival)))
+        candidates.max_by_key(|&index| {
+            let task = &self.tasks[index];
+            let is_shared = priorities[index] == Some(Priority::PLAIN) && task.activity == Activity::Ready;
+            let share = if is_shared { task.share.max(self.least_share) } else { 0 };
+            (priorities[index], Reverse((share, task.arrival)))
+        })
     }
 
     fn next_timeout(&self, with_services: bool) -> Option<(Instant, u64, usize)> {
@@ -173,32 +190,47 @@ impl Scheduler {
             let switch = self.vary(SWITCH_NANOS / self.speed);
             self.now.0 += switch;
             self.tasks[next].cpu_nanos += switch;
-            self.start_slice();
+            self.choose_slice();
             self.tasks[next].baton.notify_one();
         }
     }
 
-    fn start_slice(&mut self) {
+    fn choose_slice(&mut self) {
         // Short slices make a seed reach more of the orders in which threads can interleave.
         let slice = if self.random.is_some() { TIME_SLICE_NANOS / 20 } else { TIME_SLICE_NANOS };
-        self.slice_end = Instant(self.now.0 + self.vary(slice));
+        self.slice = self.vary(slice);
+    }
+
+    fn is_time_shared(&self, index: usize) -> bool {
+        self.inherited_priorities()[index] <= Some(Priority::PLAIN)
+    }
+
+    /// Puts a thread behind all that are ready at its priority.
+    fn stand_back(&mut self, index: usize) {
+        self.make_ready(index);
+        let ready = self.tasks.iter().filter(|task| task.activity == Activity::Ready);
+        self.tasks[index].share = ready.map(|task| task.share).max().unwrap_or(0);
     }
 
     fn dispatch(&mut self) {
         self.settle();
-        if let Some(running) = self.running.filter(|_| self.now >= self.slice_end) {
-            let task = &self.tasks[running];
-            if task.activity == Activity::Ready
-                && self.inherited_priorities()[running] <= Some(Priority::PLAIN)
-            {
+        if let Some(running) = self.running.filter(|&running| self.tasks[running].in_slice >= self.slice) {
+            if self.tasks[running].activity == Activity::Ready && self.is_time_shared(running) {
                 self.make_ready(running);
+            } else if self.tasks[running].activity == Activity::Ready {
+                self.tasks[running].in_slice = 0;
             }
-            self.start_slice();
+            self.choose_slice();
         }
         let next = self.choose();
         self.hand_over(next);
-        let next_event =
-            self.next_timeout(true).map_or(self.slice_end, |timeout| timeout.0.min(self.slice_end));
+        if let Some(next) = next.filter(|&next| self.inherited_priorities()[next] == Some(Priority::PLAIN)) {
+            self.least_share = self.least_share.max(self.tasks[next].share);
+        }
+        // A thread that was preempted goes on with the slice that it had begun.
+        let slice_end =
+            Instant(self.now.0 + (self.slice - next.map_or(0, |next| self.tasks[next].in_slice)).max(0));
+        let next_event = self.next_timeout(true).map_or(slice_end, |timeout| timeout.0.min(slice_end));
         self.fuel = next_event.0 - self.now.0;
         FUEL.store(self.fuel, Relaxed);
     }
@@ -283,6 +315,8 @@ impl Platform for Simulated {
             activity: Activity::Ready,
             arrival: 0,
             cpu_nanos: 0,
+            share: 0,
+            in_slice: 0,
             baton: Arc::default(),
         };
         match vacant {
@@ -360,7 +394,7 @@ impl Platform for Simulated {
     fn yield_now(&self) {
         FUEL.fetch_sub(SWITCH_NANOS, Relaxed);
         let (mut scheduler, caller) = self.enter();
-        caller.into_iter().for_each(|index| scheduler.make_ready(index));
+        caller.into_iter().for_each(|index| scheduler.stand_back(index));
         Self::reschedule(scheduler, caller);
     }
 

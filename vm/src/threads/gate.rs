@@ -39,6 +39,7 @@ impl Thread {
             self.vm.threads.gate.running.fetch_sub(1, SeqCst);
         }
         self.run_lock.release();
+        self.summons.release_if_own();
     }
 }
 

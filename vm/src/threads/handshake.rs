@@ -1,21 +1,23 @@
 //! How the collector meets one thread at a time.
 //!
 //! A thread holds its run lock unless it is blocked. The collector does a blocked thread's part itself, under that
-//! lock. It asks a running thread to do its own at the next poll, and waits on the lock if the thread is slow to
-//! answer, which lends a preempted thread the collector's priority.
+//! lock. It asks a running thread to do its own at the next poll. If the thread is slow to answer, the collector
+//! waits on a second lock that the answer releases, which lends a preempted thread the collector's priority. The run
+//! lock would not do: a thread that answered just before the wait began would keep it, and Linux lets a waiter spin
+//! past any timeout for as long as the owner runs.
 
 use super::{POLL, Thread};
 use crate::memory::heap::{Activity, Heap};
 use crate::memory::hybrid::Hybrid;
 use crate::memory::hybrid::collector::Mutators;
-use crate::platform::{current_task, platform, sleep_for_ever, sleep_until};
+use crate::platform::{TaskId, current_task, platform, sleep_for_ever, sleep_until};
 use crate::runtime::{Thrown, Vm};
 use std::sync::atomic::Ordering::SeqCst;
 use std::time::Duration;
 
-/// How long the collector spins for a running thread's answer, and how long it then waits before it looks again.
+/// How long the collector spins for a running thread's answer, and how often it looks whether a spared one has blocked.
 const SPIN: Duration = Duration::from_micros(20);
-const RECHECK: Duration = Duration::from_micros(200);
+const RECHECK: Duration = Duration::from_micros(50);
 const INSPECTION_PATIENCE: Duration = Duration::from_millis(1);
 
 impl Thread {
@@ -44,6 +46,7 @@ impl Thread {
     pub fn poll(&self) {
         self.limit.store(self.stack_limit.get(), SeqCst);
         self.shake_hands();
+        self.summons.release_if_own();
         if self.vm.options.simulate || self.run_lock.has_waiters() {
             self.blocking(|| platform().charge(Duration::ZERO));
         }
@@ -94,9 +97,9 @@ impl Thread {
             && matches!(&self.vm.memory.heap, Heap::Hybrid(heap) if heap.awaits(&self.mutator))
     }
 
-    /// Does the thread's part if `lock` gets its run lock. True if nothing more is needed of the thread.
-    fn meet(&self, lock: impl FnOnce() -> bool) -> bool {
-        if self.is_awaited() && lock() {
+    /// Does the thread's part if it is blocked. True if nothing more is needed of the thread.
+    fn meet_if_blocked(&self) -> bool {
+        if self.is_awaited() && self.run_lock.try_acquire() {
             if self.is_awaited() {
                 let began = platform().now();
                 self.shake_hands();
@@ -109,8 +112,21 @@ impl Thread {
         !self.is_awaited()
     }
 
-    fn meet_if_blocked(&self) -> bool {
-        self.meet(|| self.run_lock.try_acquire())
+    /// Waits until a running thread has answered or blocked, and lends it the caller's priority.
+    fn summon(&self) {
+        let runner = self.run_lock.owner();
+        if runner == TaskId(0) || !self.is_awaited() {
+            return;
+        }
+        self.summons.reset(runner);
+        self.request_poll();
+        // A thread that still runs, and has not answered, will see the summons when it does either.
+        if self.run_lock.owner() == runner && self.is_awaited() {
+            self.summons.acquire();
+            self.summons.release();
+        } else {
+            self.summons.reset(TaskId(0));
+        }
     }
 }
 
@@ -133,7 +149,7 @@ impl Mutators for World {
                 if thread.meet_if_blocked() {
                     break;
                 }
-                sleep_until(platform().now() + RECHECK / 4);
+                sleep_until(platform().now() + RECHECK);
             }
             let spin_end = platform().now() + SPIN;
             while !thread.meet_if_blocked() {
@@ -141,7 +157,7 @@ impl Mutators for World {
                     thread.request_poll();
                 }
                 if !platform().is_parallel() || platform().now() >= spin_end {
-                    thread.meet(|| thread.run_lock.acquire_within(RECHECK));
+                    thread.summon();
                 }
             }
         }

@@ -171,6 +171,7 @@ impl Thread {
             self.priority.store(priority.0, Relaxed);
             life.task.inspect(|&task| platform().set_priority(task, priority));
         });
+        self.reconsider_wait();
     }
 
     pub fn set_name(&self, handle: Handle, name: String) {

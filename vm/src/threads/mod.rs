@@ -11,7 +11,7 @@ mod waiting;
 pub use gate::Stopped;
 pub use handshake::World;
 pub use life::Blueprint;
-pub use monitors::Monitors;
+pub use monitors::{Monitors, Topic};
 pub use registry::{Handle, Registry};
 pub use stacks::StackPass;
 pub use waiting::WaitState;
@@ -23,7 +23,7 @@ use crate::owned::Owned;
 use crate::platform::{Lock, Locked, TaskId};
 use crate::runtime::{Account, Budgets, Criticality, Failures, Spacing, Vm};
 use std::sync::atomic::Ordering::{Relaxed, SeqCst};
-use std::sync::atomic::{AtomicBool, AtomicU8, AtomicU16, AtomicU32, AtomicUsize};
+use std::sync::atomic::{AtomicBool, AtomicU8, AtomicU32, AtomicUsize};
 
 /// The value of [`Thread::limit`] that fails both a method's stack check and a loop's poll.
 const POLL: usize = usize::MAX;
@@ -73,6 +73,8 @@ pub struct Thread {
 
     /// Held while the thread may touch objects.
     run_lock: Lock,
+    /// The hybrid collector makes this the thread's, and waits for it. The thread lets go when it answers or blocks.
+    summons: Lock,
     /// How often it has been taken, under the copying collector.
     runs: Owned<u64>,
     /// The collector must shake hands with the thread.
@@ -86,8 +88,7 @@ pub struct Thread {
     task: AtomicU32,
     priority: AtomicU8,
     waiting: waiting::Waiting,
-    /// The next thread in a monitor's wait set, by its lock id.
-    next_waiter: AtomicU16,
+    contender: monitors::Contender,
 }
 
 impl Thread {

@@ -69,6 +69,7 @@ impl Thread {
             slow_allocations: Owned::default(),
             failing_allocation: Owned::default(),
             run_lock: Lock::default(),
+            summons: Lock::default(),
             runs: Owned::default(),
             attached: Default::default(),
             stack_limit: Owned::default(),
@@ -78,7 +79,7 @@ impl Thread {
             task: Default::default(),
             priority: Default::default(),
             waiting: Default::default(),
-            next_waiter: Default::default(),
+            contender: Default::default(),
         })
     }
 }
@@ -97,6 +98,10 @@ impl Registry {
     /// Every place that has been used, whether its thread is alive or not.
     pub fn all(&self) -> impl Iterator<Item = &'static Thread> {
         self.places[..self.used.load(SeqCst)].iter().filter_map(|place| place.get().copied())
+    }
+
+    pub(super) fn places(&self) -> usize {
+        self.used.load(SeqCst)
     }
 
     pub(super) fn at(&self, place: usize) -> Option<&'static Thread> {

@@ -19,9 +19,10 @@ pub enum WaitState {
 pub(super) struct Waiting {
     /// Changes whenever the thread should look again at what it waits for.
     signal: AtomicU32,
+    /// `LockSupport`'s permit, and its like for the library's own waits.
     permit: AtomicBool,
+    nudge: AtomicBool,
     interrupted: AtomicBool,
-    pub notified: AtomicBool,
     state: AtomicU8,
     /// The thread whose end, or the scope whose emptying, it waits for.
     watching: AtomicUsize,
@@ -32,7 +33,18 @@ pub(super) struct Waiting {
 impl Waiting {
     pub fn reset(&self) {
         self.permit.store(false, Relaxed);
+        self.nudge.store(false, Relaxed);
         self.interrupted.store(false, Relaxed);
+    }
+
+    /// To be read before the thread looks at what it waits for.
+    pub fn signal(&self) -> u32 {
+        self.signal.load(SeqCst)
+    }
+
+    /// Sleeps until the deadline, or a wake since the signal was `seen`. It may return early.
+    pub fn await_signal(&self, seen: u32, deadline: Instant) {
+        platform().wait(&self.signal, seen, deadline);
     }
 
     pub fn set_state(&self, state: WaitState) {
@@ -73,11 +85,11 @@ impl Thread {
                 WaitState::TimedWaiting
             });
             loop {
-                let seen = self.waiting.signal.load(SeqCst);
+                let seen = self.waiting.signal();
                 if done() || self.waiting.interrupted.load(SeqCst) || platform().now() >= deadline {
                     break;
                 }
-                platform().wait(&self.waiting.signal, seen, deadline);
+                self.waiting.await_signal(seen, deadline);
             }
             self.waiting.set_state(WaitState::Running);
             self.vm.ending.hold_if_overdue(deadline);
@@ -85,10 +97,19 @@ impl Thread {
     }
 
     pub fn park(&self, deadline: Instant) {
-        self.sleep(deadline, || self.waiting.permit.swap(false, SeqCst));
+        self.sleep(deadline, || self.waiting.nudge.swap(false, SeqCst));
     }
 
     pub fn unpark(&self) {
+        self.waiting.nudge.store(true, SeqCst);
+        self.wake();
+    }
+
+    pub fn await_permit(&self, deadline: Instant) {
+        self.sleep(deadline, || self.waiting.permit.swap(false, SeqCst));
+    }
+
+    pub fn give_permit(&self) {
         self.waiting.permit.store(true, SeqCst);
         self.wake();
     }
