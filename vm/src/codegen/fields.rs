@@ -3,10 +3,8 @@
 use super::function::{Lowering, TRUSTED, machine_type};
 use crate::ir::{Access, Check, Freshness, Graph, Op, Value};
 use crate::link::layout::LINK;
-use crate::link::{Binary, FieldId, Kind, Upcall};
+use crate::link::{Binary, FieldId, Kind};
 use crate::memory::array::{DIRECT_LENGTH, ELEMENTS, LENGTH};
-use crate::runtime::slow_paths;
-use cranelift_codegen::ir::condcodes::IntCC;
 use cranelift_codegen::ir::types::{I32, I64};
 use cranelift_codegen::ir::{self as clif, AtomicRmwOp, InstBuilder, MemFlagsData};
 
@@ -72,7 +70,8 @@ impl Lowering<'_> {
             unreachable!("only elements are accessed by index")
         };
         let (array, index) = (self.arg(value, 0), self.arg(value, 1));
-        let found = (access == Access::MaybeTree).then(|| self.divert_to_tree(array, index, checks_bounds));
+        let found =
+            (access == Access::MaybeTree).then(|| self.divert_to_tree([array, index], kind, checks_bounds));
         let (wide, further) = match access {
             Access::Direct => self.split_index(self.graph[value].args[1]),
             Access::MaybeTree => (self.builder.ins().uextend(I64, index), 0),
@@ -108,26 +107,6 @@ impl Lowering<'_> {
             }
             _ => self.builder.ins().iconst(I32, 0),
         }
-    }
-
-    /// Handles an index past the direct length. The block that this returns takes the element's address less [`ELEMENTS`].
-    fn divert_to_tree(&mut self, array: clif::Value, index: clif::Value, checks_bounds: bool) -> clif::Block {
-        let found = self.new_block(false);
-        self.builder.append_block_param(found, I64);
-        let length = self.builder.ins().load(I32, TRUSTED, array, DIRECT_LENGTH as i32);
-        let is_past = self.builder.ins().icmp(IntCC::UnsignedGreaterThanOrEqual, index, length);
-        self.rarely(is_past, |lowering, _| {
-            let wide = lowering.builder.ins().uextend(I64, index);
-            let address = lowering.call_slow_path(slow_paths::element, array, wide);
-            let base = lowering.builder.ins().iadd_imm_s(address, -i64::from(ELEMENTS));
-            if checks_bounds {
-                lowering.leave_if(address, found, &[base.into()]);
-                lowering.fail(Upcall::IndexOutOfBounds, &[array, index]);
-            } else {
-                lowering.builder.ins().jump(found, &[base.into()]);
-            }
-        });
-        found
     }
 
     fn access(&mut self, value: Value, slot: Slot) {

@@ -66,6 +66,8 @@ pub struct Lowering<'a> {
     blocks: IndexVec<BlockId, Option<clif::Block>>,
     nesting: Nesting,
     is_cold: bool,
+    /// The current block is in a loop of a hot method.
+    pub is_in_loop: bool,
     /// The objects that have been allocated since the collector could last run.
     pub unmoved: Vec<Value>,
 
@@ -114,6 +116,7 @@ pub fn lower(
         blocks: graph.blocks.parallel(None),
         nesting,
         is_cold: false,
+        is_in_loop: false,
         unmoved: Vec::new(),
         origin: OriginId(0),
         live: &roots.live_at_entry,
@@ -197,7 +200,7 @@ impl Lowering<'_> {
     fn begin(&mut self, id: BlockId) {
         let (block, data) = (self.edge(&Edge::to(id)).0, &self.graph[id]);
         self.builder.switch_to_block(block);
-        self.is_cold = data.cold;
+        (self.is_cold, self.is_in_loop) = (data.cold, self.nesting.depth(id) > 0);
         data.params.iter().for_each(|&parameter| self.send_home(parameter));
         self.spend_fuel(data.insts.len() + 1);
     }
@@ -442,6 +445,8 @@ impl Lowering<'_> {
             Op::NewArray(class) => self.allocate(class, Some(self.graph[value].args[0])),
             Op::Load(field) | Op::Store(field, _) => return self.access_field(value, field),
             Op::ArrayLength | Op::DirectLength => self.length(value),
+            Op::LeafBase(kind) => self.leaf_base(value, kind),
+            Op::LeafMask(kind) => self.leaf_mask(value, kind),
             Op::LoadElement(..) | Op::StoreElement(..) => return self.access_element(value, false),
             Op::Call(_) | Op::CallVirtual(..) | Op::Native(_) => return self.call(value),
             Op::Kernel(index) => return self.kernel(value, &self.graph.kernels[index]),

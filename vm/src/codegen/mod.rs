@@ -14,6 +14,7 @@ mod roots;
 mod solitary;
 mod stubs;
 mod tables;
+mod trees;
 mod twins;
 mod vectors;
 

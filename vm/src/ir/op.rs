@@ -116,6 +116,11 @@ pub enum Op {
     ArrayLength,
     /// The length of an array in one piece, and 0 for a tree.
     DirectLength,
+    /// For an array and an index within it, a `long`: where the array would lie if it were in one piece with that
+    /// element's leaf. A direct access to that leaf can take it for the array, while something else keeps that alive.
+    LeafBase(Kind),
+    /// The bits of an index that count within a leaf, as a `long`. An array in one piece is one leaf.
+    LeafMask(Kind),
     LoadElement(Kind, Access),
     StoreElement(Kind, Access, Freshness),
     /// Runs the graph's kernel of this index.
@@ -174,7 +179,10 @@ impl Op {
                 vm.natives.get(method).is_some_and(|native| native.conduct == Conduct::Pure)
             }
             Op::Unary(_) | Op::Binary(_) | Op::Compare(_) | Op::Select | Op::Is { .. } => true,
-            _ => matches!(self, Op::ClassOf | Op::ArrayLength | Op::DirectLength),
+            _ => matches!(
+                self,
+                Op::ClassOf | Op::ArrayLength | Op::DirectLength | Op::LeafBase(_) | Op::LeafMask(_)
+            ),
         }
     }
 

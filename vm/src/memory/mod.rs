@@ -15,6 +15,7 @@ mod scope_stack;
 mod scopes;
 #[cfg(test)]
 mod testing;
+pub mod tree;
 
 pub use arena::Address;
 pub use object::{ObjectRef, Request};

@@ -152,15 +152,14 @@ pub fn register(table: &mut Table) {
     });
     table.add(
         "Upcalls.describeAssignment",
-        Blocking,
+        Allocating,
         |thread: &Thread, place: ObjectRef, holder: i32, value: i32| {
             let [holder, value] =
                 [holder, value].map(|area| thread.vm.describe_area(Area::from_handle(area)));
             let (place, line) = (Shown(thread.vm, place), place_of_caller(thread));
-            thread.intern(
-                Message::new(format_args!("{place} in {holder} cannot refer to an object in {value}{line}"))
-                    .units(),
-            )
+            let message =
+                Message::new(format_args!("{place} in {holder} cannot refer to an object in {value}{line}"));
+            thread.message("an object cannot refer to one in a scope that may be left sooner", &message)
         },
     );
 }

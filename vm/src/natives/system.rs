@@ -59,6 +59,9 @@ pub fn register(table: &mut Table) {
 
     table
         .add("Vm.backtrace", Allocating, |thread: &Thread, throwable: ObjectRef| thread.backtrace(throwable));
+    table.add("Vm.wholeMessage", Allocating, |thread: &Thread, error: ObjectRef| {
+        thread.whole_message_of(error)
+    });
     table.add("Vm.frameClass", Pure, |thread: &Thread, number: i32| {
         frame(thread.vm, number).map(|(class, ..)| super::classes::name(thread, class)).transpose()
     });

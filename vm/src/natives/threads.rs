@@ -13,6 +13,7 @@ use std::time::Duration;
 
 const DAEMON: i32 = 1;
 const NO_HEAP: i32 = 2;
+const NO_THREAD: &str = "unable to create a thread";
 /// The virtual time for reading a thread's CPU clock.
 const CLOCK_COST: Duration = Duration::from_nanos(50);
 
@@ -57,7 +58,7 @@ fn create(
     caller.holding(&mut object, || caller.blocking(|| caller.vm.expect_priority(blueprint.priority)));
     let thread = Thread::create(caller.vm, blueprint);
     let thread = thread
-        .ok_or_else(|| caller.out_of_memory(format_args!("unable to create a thread: too many are alive")))?;
+        .ok_or_else(|| caller.out_of_memory(NO_THREAD, format_args!("{NO_THREAD}: too many are alive")))?;
     thread.set_no_heap(flags & NO_HEAP != 0);
     Ok(give_object(caller, thread, object))
 }
@@ -66,7 +67,7 @@ fn start(caller: &Thread, handle: i64) -> Result<(), Thrown> {
     let Some(thread) = find(caller, handle) else { return Ok(()) };
     caller.blocking(|| thread.start()).map_err(|error| {
         thread.discard(caller);
-        caller.out_of_memory(format_args!("unable to create a thread: {error}"))
+        caller.out_of_memory(NO_THREAD, format_args!("{NO_THREAD}: {error}"))
     })
 }
 
@@ -88,6 +89,9 @@ pub fn register(table: &mut Table) {
         find(caller, handle)
             .into_iter()
             .for_each(|thread| caller.blocking(|| thread.set_priority(Handle(handle), priority(level))));
+    });
+    table.add("Threads.keepReserveFor", Writing, |caller: &Thread, handle: i64, level: i32| {
+        while_alive(caller, handle, |thread| thread.keep_reserve_for(priority(level)));
     });
     table.add("Threads.setName", Writing, |caller: &Thread, handle: i64, name: ObjectRef| {
         find(caller, handle)

@@ -1,7 +1,7 @@
 //! Counters of loops: a parameter of the header that moves by a fixed step towards a fixed bound.
 
 use crate::ir::{BlockId, Exit, ExitKind, Flow, Graph, Op, Value};
-use crate::link::{Binary, Condition, Type};
+use crate::link::{Binary, Condition, Type, Unary};
 
 pub struct Counter {
     pub value: Value,
@@ -87,7 +87,7 @@ fn counter(
 }
 
 /// An index as a whole multiple of a counter, plus terms that do not change in the loop.
-#[derive(Default)]
+#[derive(Clone, Default)]
 pub struct Affine {
     pub factor: i64,
     pub terms: Vec<(i64, Value)>,
@@ -102,6 +102,20 @@ impl Affine {
     ) -> Option<Affine> {
         let mut affine = Affine::default();
         affine.add(graph, index, 1, counter, is_invariant, 0).map(|()| affine)
+    }
+
+    /// Computes the index in a block, as a `long`, for a counter that is one too.
+    pub fn evaluate(&self, graph: &mut Graph, block: BlockId, counter: Value) -> Value {
+        let times = |graph: &mut Graph, value: Value, factor: i64| {
+            let factor = graph.constant(Type::Long, factor);
+            graph.append(block, Op::Binary(Binary::Multiply), &[value, factor], Type::Long)
+        };
+        let multiple = times(graph, counter, self.factor);
+        self.terms.iter().fold(multiple, |sum, &(factor, term)| {
+            let term = graph.append(block, Op::Unary(Unary::Convert(Type::Long)), &[term], Type::Long);
+            let term = times(graph, term, factor);
+            graph.append(block, Op::Binary(Binary::Add), &[sum, term], Type::Long)
+        })
     }
 
     fn add(

@@ -11,6 +11,7 @@ mod frequency;
 mod fresh;
 mod induction;
 mod inline;
+mod leaves;
 mod simplify;
 mod tidy;
 mod unroll;

@@ -1,8 +1,11 @@
 //! Loop versioning. Tests before an innermost loop make sure that its checks cannot fail; then a copy runs that has
 //! none, and from which the loads that do not change have been moved out. Otherwise the loop runs as it was.
+//!
+//! That copy wants its arrays in one piece. A short loop along arrays gets a second one, which takes trees too.
 
 use super::aliases::{Aliases, Parts};
 use super::induction::{Affine, Counter, find_counter};
+use super::leaves::{Walk, can_pause, go_leaf_by_leaf};
 use crate::ir::{Access, BlockId, Check, ClassSet, Edge, Exit, Flow, Graph, Op, Value};
 use crate::link::{Binary, Condition, Kind, Type, Unary};
 use crate::runtime::Vm;
@@ -11,6 +14,17 @@ use rustc_hash::{FxHashMap, FxHashSet};
 /// In operations: the largest loop, and how much all copies in a method may add.
 const LARGEST_LOOP: usize = 600;
 const BUDGET: usize = 3000;
+/// The same for the copies that take trees. The library's loops are compiled for every run, so only its tightest get one.
+const LARGEST_TREE_LOOP: usize = 150;
+const LARGEST_LIBRARY_TREE_LOOP: usize = 12;
+const TREE_BUDGET: usize = 400;
+
+/// The arrays that a copy of a loop is for.
+#[derive(Clone, Copy, PartialEq, Eq)]
+enum Arrays {
+    InOnePiece,
+    Any,
+}
 
 /// True if the graph has changed.
 pub fn version_loops(vm: &Vm, graph: &mut Graph) -> bool {
@@ -20,27 +34,40 @@ pub fn version_loops(vm: &Vm, graph: &mut Graph) -> bool {
         .iter()
         .filter(|found| found.is_innermost && !graph[found.blocks[0]].cold)
         .map(|found| found.blocks[0]);
-    let (mut spent, mut has_changed) = (0, false);
+    let (mut spent, mut spent_on_trees, mut has_changed) = (0, 0, false);
+    let in_library = vm.world().classes[vm.world().methods[graph.method].class].in_library;
     for header in headers.collect::<Vec<_>>() {
-        let flow = Flow::new(graph);
-        let Some(found) = flow.dominators().loops().into_iter().find(|found| found.blocks[0] == header)
-        else {
-            continue;
-        };
-        let size = graph.insts_of(&found.blocks).count();
+        let Some((flow, blocks)) = loop_at(graph, header) else { continue };
+        let size = graph.insts_of(&blocks).count();
         spent += size.min(LARGEST_LOOP);
         if spent > BUDGET {
             break;
         }
-        if size <= LARGEST_LOOP
-            && graph.hold_their_attempts(&found.blocks)
-            && is_worthwhile(graph, &found.blocks)
-        {
-            version(vm, graph, &flow, &found.blocks);
-            has_changed = true;
+        if size > LARGEST_LOOP || !graph.hold_their_attempts(&blocks) || !is_worthwhile(graph, &blocks) {
+            continue;
         }
+        let (mut fallback, has_walks) = version(vm, graph, &flow, &blocks, Arrays::InOnePiece);
+        let size = graph.insts_of(&blocks).filter(|&value| graph[value].op != Op::Removed).count();
+        let largest = if in_library { LARGEST_LIBRARY_TREE_LOOP } else { LARGEST_TREE_LOOP };
+        let fits = size <= largest && spent_on_trees + size <= TREE_BUDGET;
+        if has_walks
+            && fits
+            && !vm.options.moves_objects()
+            && let Some((flow, blocks)) = loop_at(graph, fallback[0])
+        {
+            fallback = version(vm, graph, &flow, &blocks, Arrays::Any).0;
+            spent_on_trees += size;
+        }
+        fallback.iter().for_each(|&block| graph.blocks[block].cold = true);
+        has_changed = true;
     }
     has_changed
+}
+
+fn loop_at(graph: &Graph, header: BlockId) -> Option<(Flow, Vec<BlockId>)> {
+    let flow = Flow::new(graph);
+    let found = flow.dominators().loops().into_iter().find(|found| found.blocks[0] == header)?;
+    Some((flow, found.blocks))
 }
 
 /// A loop that calls methods on its usual path gains little from a few checks fewer.
@@ -62,14 +89,20 @@ fn is_worthwhile(graph: &Graph, blocks: &[BlockId]) -> bool {
     gains > 8 * count(|op| matches!(op, Op::Call(_) | Op::CallVirtual(..)))
 }
 
-fn version(vm: &Vm, graph: &mut Graph, flow: &Flow, blocks: &[BlockId]) {
+/// Returns the blocks of the loop as it was, and whether it could go along its arrays leaf by leaf.
+fn version(
+    vm: &Vm,
+    graph: &mut Graph,
+    flow: &Flow,
+    blocks: &[BlockId],
+    arrays: Arrays,
+) -> (Vec<BlockId>, bool) {
     let header = blocks[0];
     let mut copied = FxHashMap::default();
     let fallback = graph.copy_blocks(None, blocks, &mut copied);
-    fallback.iter().for_each(|&block| graph.blocks[block].cold = true);
     let preheader = graph.new_block(false);
     let types: Vec<Type> = graph[header].params.iter().map(|&parameter| graph[parameter].ty).collect();
-    let entering = Edge {
+    let mut entering = Edge {
         target: header,
         args: types.into_iter().map(|ty| graph.add_parameter(preheader, ty)).collect(),
     };
@@ -78,6 +111,7 @@ fn version(vm: &Vm, graph: &mut Graph, flow: &Flow, blocks: &[BlockId]) {
     }
     let mut hoister = Hoister {
         vm,
+        arrays,
         variant: copied.keys().copied().collect(),
         graph,
         tail: preheader,
@@ -86,12 +120,17 @@ fn version(vm: &Vm, graph: &mut Graph, flow: &Flow, blocks: &[BlockId]) {
         hoisted: FxHashSet::default(),
     };
     hoister.hoist_invariants(blocks);
-    hoister.remove_bounds_checks(flow, blocks);
+    let walked = hoister.remove_bounds_checks(flow, blocks);
     let (tail, hoisted) = (hoister.tail, hoister.hoisted);
-    graph.blocks[tail].exit = Exit::jump(entering);
     for &block in blocks {
         graph.blocks[block].insts.retain(|value| !hoisted.contains(value));
     }
+    let walked = walked.filter(|(counter, _)| can_pause(vm, graph, flow, blocks, counter));
+    if let Some((counter, walks)) = walked.as_ref().filter(|_| arrays == Arrays::Any) {
+        let test = flow.incoming[counter.guarded][0].0;
+        entering.target = go_leaf_by_leaf(graph, [header, test, fallback[0]], counter, walks);
+    }
+    graph.blocks[tail].exit = Exit::jump(entering);
     // What follows the loop may now get its values from either copy.
     let after: Vec<BlockId> = flow.order.iter().copied().filter(|block| !blocks.contains(block)).collect();
     let mut escaping: Vec<Value> = graph.uses_in(&after).filter(|value| copied.contains_key(value)).collect();
@@ -100,11 +139,12 @@ fn version(vm: &Vm, graph: &mut Graph, flow: &Flow, blocks: &[BlockId]) {
     let definers: Vec<BlockId> = (preheader.0..graph.blocks.len() as u32)
         .map(BlockId)
         .chain(blocks.iter().copied())
-        .chain(fallback)
+        .chain(fallback.iter().copied())
         .collect();
     merge_definitions(graph, &definers, &after, escaping.into_iter().map(|value| (value, copied[&value])));
     super::tidy::drop_needless_handlers(vm, graph);
     graph.promote_variables();
+    (fallback, walked.is_some())
 }
 
 /// Makes the uses in `users` of the first of each pair take whichever of the two was defined last.
@@ -146,6 +186,7 @@ pub fn merge_definitions(
 
 struct Hoister<'a> {
     vm: &'a Vm,
+    arrays: Arrays,
     graph: &'a mut Graph,
     /// The end of the chain of tests before the loop.
     tail: BlockId,
@@ -177,10 +218,11 @@ impl Hoister<'_> {
         self.require(Op::Is { set, maybe_null: true }, &[object]);
     }
 
-    /// Requires the indices from `first` to `last`, two `long`s, to be in an array that is in one piece.
+    /// Requires the indices from `first` to `last`, two `long`s, to be in an array that the copy is for.
     fn require_range(&mut self, array: Value, kind: Option<Kind>, first: Value, last: Value) {
         self.require_class(array, ClassSet::Arrays(kind));
-        let length = self.add(Op::DirectLength, &[array], Type::Int);
+        let length = if self.arrays == Arrays::InOnePiece { Op::DirectLength } else { Op::ArrayLength };
+        let length = self.add(length, &[array], Type::Int);
         let length = self.widen(length);
         self.require_against(first, Condition::GreaterOrEqual, 0);
         self.require(Op::Compare(Condition::Less), &[last, length]);
@@ -270,7 +312,9 @@ impl Hoister<'_> {
             Op::LoadElement(kind, _) if is_unchanged => {
                 let index = self.widen(args[1]);
                 self.require_range(args[0], Some(kind), index, index);
-                self.graph.insts[value].op = Op::LoadElement(kind, Access::Direct);
+                if self.arrays == Arrays::InOnePiece {
+                    self.graph.insts[value].op = Op::LoadElement(kind, Access::Direct);
+                }
             }
             _ => return false,
         }
@@ -299,7 +343,8 @@ impl Hoister<'_> {
         if counter.rises() { [start, end] } else { [end, start] }
     }
 
-    fn remove_bounds_checks(&mut self, flow: &Flow, blocks: &[BlockId]) {
+    /// Returns the counter with the accesses that walk along their arrays, if there are any.
+    fn remove_bounds_checks(&mut self, flow: &Flow, blocks: &[BlockId]) -> Option<(Counter, Vec<Walk>)> {
         let (dominators, counter) = (
             flow.dominators(),
             find_counter(self.graph, flow, blocks, |value| !self.variant.contains(&value)),
@@ -307,6 +352,7 @@ impl Hoister<'_> {
         let latches: Vec<BlockId> =
             flow.incoming[blocks[0]].iter().map(|edge| edge.0).filter(|from| blocks.contains(from)).collect();
         let (mut range, mut proven, mut whole) = (None, FxHashSet::default(), FxHashSet::default());
+        let (is_whole, mut walks) = (self.arrays == Arrays::InOnePiece, Vec::new());
         for (block, value) in self.warm_insts(blocks) {
             let direct = match self.graph[value].op {
                 Op::Check(Check::Bounds) => Op::Removed,
@@ -330,28 +376,26 @@ impl Hoister<'_> {
                     let index = self.widen(index);
                     self.require_range(array, None, index, index);
                 }
-                Some((counter, affine)) if proven.insert((array, index)) => {
-                    let range = *range.get_or_insert_with(|| self.counter_range(counter));
-                    let [one, other] = range.map(|at| self.evaluate(&affine, at));
-                    let (first, last) = if affine.factor >= 0 { (one, other) } else { (other, one) };
-                    self.require_range(array, None, first, last);
+                Some((counter, affine)) => {
+                    if proven.insert((array, index)) {
+                        let range = *range.get_or_insert_with(|| self.counter_range(counter));
+                        let [one, other] = range.map(|at| affine.evaluate(self.graph, self.tail, at));
+                        let (first, last) = if affine.factor >= 0 { (one, other) } else { (other, one) };
+                        self.require_range(array, None, first, last);
+                    }
+                    walks.extend(Walk::of(self.graph, counter, value, affine));
                 }
-                Some(_) => {}
                 None if direct == Op::Removed => continue,
                 // The bounds check stays, but needs no way round for a tree.
-                None if whole.insert(array) => self.require_one_piece(array),
+                None if is_whole && whole.insert(array) => self.require_one_piece(array),
                 None => {}
             }
-            if direct == Op::Removed { self.graph.remove(value) } else { self.graph.insts[value].op = direct }
+            if direct == Op::Removed {
+                self.graph.remove(value);
+            } else if is_whole {
+                self.graph.insts[value].op = direct;
+            }
         }
-    }
-
-    fn evaluate(&mut self, affine: &Affine, counter: Value) -> Value {
-        let multiple = self.with_constant(Binary::Multiply, counter, affine.factor);
-        affine.terms.iter().fold(multiple, |sum, &(factor, term)| {
-            let term = self.widen(term);
-            let term = self.with_constant(Binary::Multiply, term, factor);
-            self.add(Op::Binary(Binary::Add), &[sum, term], Type::Long)
-        })
+        counter.filter(|_| !walks.is_empty()).map(|counter| (counter, walks))
     }
 }

@@ -6,6 +6,7 @@ use super::strings::Message;
 use crate::link::layout::{ClassNumber, Place};
 use crate::link::{ClassId, NO_NON_CRITICAL};
 use crate::memory::{Area, ObjectRef};
+use crate::owned::Owned;
 use crate::threads::Thread;
 use std::fmt;
 
@@ -20,6 +21,8 @@ pub struct Thrown(());
 
 pub struct Failures {
     out_of_memory: ObjectRef,
+    /// What that error has to say, if no string holds it.
+    unmade_message: Owned<Option<Message>>,
     stack_overflow: ObjectRef,
     denial: ObjectRef,
     message: Place,
@@ -41,6 +44,7 @@ impl Failures {
         };
         Some(Failures {
             out_of_memory: make("java/lang/OutOfMemoryError")?,
+            unmade_message: Owned::default(),
             stack_overflow: make("java/lang/StackOverflowError")?,
             denial: make(NO_NON_CRITICAL)?,
             message: place_of(world, &vm.layout, "java/lang/Throwable", "message")?,
@@ -51,13 +55,20 @@ impl Failures {
 }
 
 impl Thread {
-    pub fn out_of_memory(&self, message: fmt::Arguments) -> Thrown {
-        let message = self.vm.image.strings.intern(&self.vm.memory, Message::new(message).units());
-        self.failures
-            .out_of_memory
-            .field(self.failures.message)
-            .point_to(message.unwrap_or_default().address());
-        self.throw_reserved(self.failures.out_of_memory)
+    /// `brief` is the error's message if no memory can be found for the whole one.
+    pub fn out_of_memory(&self, brief: &'static str, whole: fmt::Arguments) -> Thrown {
+        let (failures, whole) = (&self.failures, Message::new(whole));
+        let kept = self.kept_message(&whole);
+        failures.unmade_message.set(kept.is_none().then_some(whole));
+        let message = kept.unwrap_or_else(|| self.brief_message(brief));
+        failures.out_of_memory.field(failures.message).point_to(message.address());
+        self.throw_reserved(failures.out_of_memory)
+    }
+
+    /// The whole message of the thread's own error, if that has only a brief one and there is room now.
+    pub fn whole_message_of(&self, error: ObjectRef) -> Option<ObjectRef> {
+        let message = self.failures.unmade_message.get().filter(|_| error == self.failures.out_of_memory)?;
+        self.passing_message(&message)
     }
 
     pub fn stack_overflow(&self) -> Thrown {
@@ -103,8 +114,7 @@ impl Thread {
         let making = Some(self.vm.class_of(throwable));
         let most = if self.area.get() == Area::Heap { HEAP_FRAMES } else { REGION_FRAMES };
         let depth = self.visible_frames(making).take(most).count();
-        let frames = self.allocate(self.vm.memory.request(self.failures.frames_class, depth as u32));
-        self.exception.set(ObjectRef::NULL);
+        let frames = self.try_allocate(self.vm.memory.request(self.failures.frames_class, depth as u32));
         frames.inspect(|&frames| fill(frames, self.visible_frames(making))).unwrap_or_default()
     }
 }

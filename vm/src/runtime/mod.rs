@@ -9,6 +9,7 @@ mod deadlock;
 mod ending;
 mod failures;
 pub mod image;
+mod messages;
 mod polling_server;
 mod recorder;
 mod references;
@@ -60,6 +61,7 @@ pub struct Vm {
     pub image: Image,
     pub threads: Registry,
     pub monitors: Monitors,
+    messages: messages::Messages,
     pub console: Console,
     pub recorder: Recorder,
     pub ending: Ending,
@@ -116,6 +118,7 @@ impl Vm {
             memory,
             image,
             threads: Registry::new(),
+            messages: Default::default(),
             monitors: Monitors::new().map_err(refused)?,
             console: Console::new(options.simulate).map_err(refused)?,
             recorder: Recorder::new(options.record_events),
@@ -174,10 +177,7 @@ impl Vm {
             self.memory.make_resident();
             self.ending.raise_supervisor();
         }
-        let heap = &self.memory.heap;
-        if heap.is_urgent(priority) {
-            heap.expect_urgent_thread();
-        }
+        self.memory.heap.expect_priority(priority);
     }
 
     /// Counts one thread or handler fewer that keeps the run going.

@@ -5,7 +5,7 @@ use super::{Thrown, Vm};
 use crate::link::World;
 use crate::link::layout::{ClassNumber, Layout, Place};
 use crate::memory::array::Array;
-use crate::memory::{Address, Memory, ObjectRef};
+use crate::memory::{Address, Memory, ObjectRef, Request};
 use crate::platform::Locked;
 use crate::threads::Thread;
 use std::fmt::{self, Write};
@@ -86,20 +86,26 @@ impl Strings {
             .collect()
     }
 
+    fn look_up(&self, table: &Table, units: impl Iterator<Item = u16> + Clone) -> Option<ObjectRef> {
+        let hash = hash_of(units.clone());
+        Table::chain(table.bucket(hash).follow())
+            .filter(|&entry| (entry + HASH).read(2) == u64::from(hash))
+            .map(|entry| ObjectRef::at(entry + STRING))
+            .find(|&known| self.units(known).eq(units.clone()))
+    }
+
+    /// The immortal string with these code units, if there is one already.
+    pub fn find(&self, units: impl Iterator<Item = u16> + Clone) -> Option<ObjectRef> {
+        self.table.with(|table| self.look_up(table, units))
+    }
+
     /// The one immortal string with these code units. `None` if immortal memory is full.
     pub fn intern(&self, memory: &Memory, units: impl Iterator<Item = u16> + Clone) -> Option<ObjectRef> {
-        let (hash, length) = units.clone().fold((0u32, 0), |(hash, length), unit| {
-            (hash.wrapping_mul(31).wrapping_add(unit.into()), length + 1)
-        });
         self.table.with(|table| {
-            let entries = Table::chain(table.bucket(hash).follow())
-                .filter(|&entry| (entry + HASH).read(2) == u64::from(hash));
-            if let Some(known) = entries
-                .map(|entry| ObjectRef::at(entry + STRING))
-                .find(|&known| self.units(known).eq(units.clone()))
-            {
+            if let Some(known) = self.look_up(table, units.clone()) {
                 return Some(known);
             }
+            let (hash, length) = (hash_of(units.clone()), units.clone().count() as u32);
             let make = |class: ClassNumber| memory.immortal.allocate_for_vm(memory.request(class, length));
             let (string, characters, entry) =
                 (make(self.class)?, make(self.array_class)?, memory.immortal.take(12)?);
@@ -117,6 +123,10 @@ impl Strings {
     }
 }
 
+fn hash_of(units: impl Iterator<Item = u16>) -> u32 {
+    units.fold(0, |hash: u32, unit| hash.wrapping_mul(31).wrapping_add(unit.into()))
+}
+
 fn fill(characters: ObjectRef, units: impl Iterator<Item = u16>) {
     (0..characters.array_length())
         .zip(units)
@@ -124,6 +134,7 @@ fn fill(characters: ObjectRef, units: impl Iterator<Item = u16>) {
 }
 
 /// A message that is formatted without `malloc`. What does not fit is left out.
+#[derive(Clone, Copy)]
 pub struct Message {
     units: [u16; 512],
     length: usize,
@@ -166,16 +177,24 @@ impl fmt::Display for Shown<'_> {
 impl Thread {
     pub fn intern(&self, units: impl Iterator<Item = u16> + Clone) -> Result<ObjectRef, Thrown> {
         let string = self.vm.image.strings.intern(&self.vm.memory, units);
-        string.ok_or_else(|| self.out_of_memory(format_args!("immortal memory is full")))
+        const FULL: &str = "immortal memory is full";
+        string.ok_or_else(|| self.out_of_memory(FULL, format_args!("{FULL}")))
     }
 
     /// Makes a string in the current area.
     pub fn new_string(&self, units: impl Iterator<Item = u16> + Clone) -> Result<ObjectRef, Thrown> {
+        self.string_by(units, |request| self.allocate(request))
+    }
+
+    pub(super) fn string_by<E>(
+        &self,
+        units: impl Iterator<Item = u16> + Clone,
+        allocate: impl Fn(Request) -> Result<ObjectRef, E>,
+    ) -> Result<ObjectRef, E> {
         let (memory, strings) = (&self.vm.memory, &self.vm.image.strings);
-        let mut characters =
-            self.allocate(memory.request(strings.array_class, units.clone().count() as u32))?;
+        let mut characters = allocate(memory.request(strings.array_class, units.clone().count() as u32))?;
         fill(characters, units);
-        let string = self.holding(&mut characters, || self.allocate(memory.request(strings.class, 0)));
+        let string = self.holding(&mut characters, || allocate(memory.request(strings.class, 0)));
         string.inspect(|&string| {
             memory.heap.initialize(&self.mutator, string, string.field(strings.value), characters)
         })

@@ -46,6 +46,7 @@ impl Thread {
         thread.number.store(vm.recorder.add_thread(), Relaxed);
         thread.account.with(|account| *account = Account::new(blueprint.name.clone(), blueprint.priority));
         thread.priority.store(blueprint.priority.0, Relaxed);
+        thread.keep_reserve_for(blueprint.priority);
         thread.transfer_pending.store(false, Relaxed);
         thread.waiting.reset();
         thread.set_no_heap(false);
@@ -159,6 +160,7 @@ impl Thread {
     fn end(&'static self) {
         self.life.with(|life| {
             *life = Life::default();
+            self.keep_reserve_for(Priority::PLAIN);
             self.generation.fetch_add(1, SeqCst);
         });
         self.vm.threads.wake_watchers(self.watch_key());

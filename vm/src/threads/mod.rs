@@ -68,6 +68,8 @@ pub struct Thread {
     /// The thread's place in the record of the run.
     pub number: AtomicU32,
     pub slow_allocations: Owned<u64>,
+    /// Whether the current allocation has waited for the collector.
+    pub has_waited: Owned<bool>,
     /// Under stress: the number, from here on, of the one allocation in the heap that is to fail.
     pub failing_allocation: Owned<u32>,
 
@@ -87,6 +89,8 @@ pub struct Thread {
     generation: AtomicU32,
     task: AtomicU32,
     priority: AtomicU8,
+    /// The heap keeps its reserve for this thread.
+    has_reserve: AtomicBool,
     waiting: waiting::Waiting,
     contender: monitors::Contender,
 }
@@ -94,6 +98,18 @@ pub struct Thread {
 impl Thread {
     pub fn priority(&self) -> Priority {
         Priority(self.priority.load(Relaxed))
+    }
+
+    /// Has the heap keep its reserve if the thread can come to run at `highest`, and that is above the collector. The
+    /// library's own threads, which are above all of the program's, need none.
+    pub fn keep_reserve_for(&self, highest: Priority) {
+        let heap = &self.vm.memory.heap;
+        let is_needed = heap.is_urgent(highest) && highest <= Priority::MAX;
+        match (self.has_reserve.swap(is_needed, SeqCst), is_needed) {
+            (false, true) => heap.add_reserve_user(),
+            (true, false) => heap.remove_reserve_user(),
+            _ => {}
+        }
     }
 
     pub fn task(&self) -> TaskId {

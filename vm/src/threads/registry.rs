@@ -67,6 +67,7 @@ impl Thread {
             account: Locked::default(),
             number: Default::default(),
             slow_allocations: Owned::default(),
+            has_waited: Owned::default(),
             failing_allocation: Owned::default(),
             run_lock: Lock::default(),
             summons: Lock::default(),
@@ -78,6 +79,7 @@ impl Thread {
             generation: Default::default(),
             task: Default::default(),
             priority: Default::default(),
+            has_reserve: Default::default(),
             waiting: Default::default(),
             contender: Default::default(),
         })

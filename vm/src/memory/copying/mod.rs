@@ -32,7 +32,7 @@ pub(super) use twins::end_twinning;
 pub use twins::{FROM_SPACE, LINK_BITS, LINK_OFFSET, OTHER_SPACE, SPACE_SHIFT, TWINNED, await_writer};
 
 use super::arena::{Address, HEAP_START, SCOPES_START};
-use super::heap::NonCriticalLimit;
+use super::heap::{Claims, NonCriticalLimit, Reserve};
 use crate::options::DEFAULT_HEAP;
 use crate::{Bytes, Options};
 use pacer::Pacer;
@@ -84,6 +84,8 @@ pub struct Semispaces {
     stress: bool,
     pub pacer: Pacer,
     pub limit: NonCriticalLimit,
+    pub(super) reserve: Reserve,
+    pub(super) claims: Claims,
 }
 
 impl Semispaces {
@@ -104,6 +106,8 @@ impl Semispaces {
             max_live: options.collector.max_live.map(|size| size.0 as u32),
             stress: options.collector.stress,
             pacer: Pacer::new(&options.collector),
+            reserve: Reserve::default(),
+            claims: Claims::default(),
             limit: NonCriticalLimit::new(Bytes(capacity.into()), &options.collector),
         };
         for space in &heap.spaces {
@@ -112,7 +116,7 @@ impl Semispaces {
         for space in &heap.spaces[..if options.heap.is_some() { 2 } else { 1 }] {
             heap.extend(space, size);
         }
-        heap.pacer.plan(&heap);
+        heap.pacer.replan(&heap);
         Ok(heap)
     }
 

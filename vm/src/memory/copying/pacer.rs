@@ -9,7 +9,7 @@ use crate::options::{CollectorOptions, Schedule};
 use crate::platform::{Instant, platform};
 use crate::{Bytes, Priority};
 use std::sync::atomic::Ordering::{Relaxed, SeqCst};
-use std::sync::atomic::{AtomicBool, AtomicI64, AtomicU32, AtomicU64};
+use std::sync::atomic::{AtomicI64, AtomicU32, AtomicU64};
 use std::time::Duration;
 
 /// When little has been allocated, denials ask for a cycle only after so many times the length of the last one.
@@ -34,11 +34,8 @@ pub struct Pacer {
     steps_taken: AtomicU64,
     /// The room at which an allocation asks for a cycle.
     wake_level: AtomicU32,
-    /// The room that only urgent threads may use.
-    reserve: AtomicU32,
     /// The largest request that has not fitted, for a heap that grows.
     demand: AtomicU64,
-    urgent_threads: AtomicBool,
     last_flip: AtomicI64,
     last_plan: AtomicI64,
     next_denial: AtomicI64,
@@ -63,9 +60,7 @@ impl Pacer {
             steps_allowed: AtomicU64::new(0),
             steps_taken: AtomicU64::new(0),
             wake_level: AtomicU32::new(0),
-            reserve: AtomicU32::new(0),
             demand: AtomicU64::new(0),
-            urgent_threads: AtomicBool::new(false),
             last_flip: AtomicI64::new(0),
             last_plan: AtomicI64::new(0),
             next_denial: AtomicI64::new(0),
@@ -85,27 +80,14 @@ impl Pacer {
         self.marked.load(SeqCst)
     }
 
-    pub fn expect_urgent_thread(&self, heap: &Semispaces) {
-        if !self.urgent_threads.swap(true, SeqCst) {
-            self.plan(heap);
-        }
-    }
-
-    /// How much room a thread must leave.
-    pub fn floor(&self, urgent: bool) -> Bytes {
-        Bytes(if urgent { 0 } else { self.reserve.load(Relaxed).into() })
-    }
-
     /// Sets the reserve and the level for the next cycle, from the room that there is.
-    pub(super) fn plan(&self, heap: &Semispaces) {
+    pub fn replan(&self, heap: &Semispaces) {
         let (room, now) = (heap.room(Claim::Safe), platform().now());
-        let has_urgent_threads = self.urgent_threads.load(Relaxed);
-        let usual = if has_urgent_threads { heap.current_space().size() / 4 } else { 0 };
-        // When live data has eaten into the reserve, holding on to it would cost a cycle for each allocation.
-        let reserve = self.options.reserve.map_or(usual, |reserve| reserve.0 as u32).min(room / 2);
-        let margin = (room - reserve) / if has_urgent_threads { 3 } else { 16 };
-        self.reserve.store(reserve, Relaxed);
-        self.wake_level.store(reserve + margin, Relaxed);
+        heap.reserve.plan(self.options.reserve.unwrap_or(Bytes(heap.size().0 / 4)));
+        // When live data has left little but the reserve, keeping clear of it would cost a cycle for each allocation.
+        let untouched = (heap.reserve.size().0 as u32).min(room / 2);
+        let margin = (room - untouched) / if heap.reserve.has_users() { 3 } else { 16 };
+        self.wake_level.store(untouched + margin, Relaxed);
         heap.limit.plan(now.since(Instant(self.last_plan.swap(now.0, Relaxed))), Bytes(0));
     }
 
@@ -253,7 +235,7 @@ impl Pacer {
         let now = platform().now();
         let pause = now.since(Instant(self.last_flip.load(Relaxed))) * DENIAL_PAUSE_FACTOR;
         self.next_denial.store((now + pause.max(LEAST_DENIAL_PAUSE)).0, Relaxed);
-        self.plan(heap);
+        self.replan(heap);
         self.marked.fetch_add(1, SeqCst);
     }
 

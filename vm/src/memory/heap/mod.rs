@@ -1,11 +1,15 @@
 //! The heap as the rest of the VM sees it, whichever collector keeps it, and what the collectors share.
 
+mod claims;
 mod limit;
 mod mutator;
+mod reserve;
 mod standing;
 
+pub use claims::Claims;
 pub use limit::NonCriticalLimit;
 pub use mutator::Mutator;
+pub use reserve::Reserve;
 pub(super) use standing::Standing;
 
 use super::copying::Semispaces;
@@ -110,9 +114,30 @@ impl Heap {
         either!(self, heap => heap.pacer.is_urgent(priority))
     }
 
-    /// Prepares for such a thread: from now on there is a reserve.
-    pub fn expect_urgent_thread(&self) {
-        either!(self, heap => heap.pacer.expect_urgent_thread(heap));
+    /// Gives a heap that grows the room for a thread of this priority.
+    pub fn expect_priority(&self, priority: Priority) {
+        if let (Heap::Hybrid(heap), true) = (self, self.is_urgent(priority)) {
+            heap.pacer.expect_urgent_thread(heap);
+        }
+    }
+
+    pub fn reserve(&self) -> &Reserve {
+        either!(self, heap => &heap.reserve)
+    }
+
+    /// Counts one more urgent thread.
+    pub fn add_reserve_user(&self) {
+        if self.reserve().add_user() {
+            either!(self, heap => heap.pacer.replan(heap));
+        }
+    }
+
+    pub fn remove_reserve_user(&self) {
+        self.reserve().remove_user();
+    }
+
+    pub fn claims(&self) -> &Claims {
+        either!(self, heap => &heap.claims)
     }
 
     /// Lends the collector `priority` until a full cycle has run that begins after this call.

@@ -201,4 +201,14 @@ impl ChunkSet {
         let words = self.summary.iter().enumerate().flat_map(|(index, summary)| ones(index, summary));
         words.flat_map(|index| ones(index, &self.words[index]))
     }
+
+    /// The same, from the highest.
+    pub fn members_downwards(&self) -> impl Iterator<Item = usize> {
+        fn ones(base: usize, word: &AtomicU64) -> impl Iterator<Item = usize> + use<> {
+            each_bit(word.load(Relaxed).reverse_bits())
+                .map(move |bit| base * 64 + bit.leading_zeros() as usize)
+        }
+        let words = self.summary.iter().enumerate().rev().flat_map(|(index, summary)| ones(index, summary));
+        words.flat_map(|index| ones(index, &self.words[index]))
+    }
 }

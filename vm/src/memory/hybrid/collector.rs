@@ -140,6 +140,7 @@ impl<'a> Collector<'a> {
         }
         let cyclic = heap.totals.freed_by_tracing.load(Relaxed) - traced_before;
         heap.totals.peak_live.fetch_max(live_or_cyclic.saturating_sub(cyclic), Relaxed);
+        heap.totals.live.store(live_or_cyclic.saturating_sub(cyclic).min(heap.used()), Relaxed);
         heap.pacer.end_trace(heap, ticket);
     }
 }

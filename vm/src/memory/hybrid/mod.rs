@@ -25,6 +25,7 @@ mod handshake;
 pub mod pacer;
 mod pool;
 mod reclaim;
+mod runs;
 #[cfg(test)]
 mod tests;
 mod trace;
@@ -35,7 +36,7 @@ pub use handshake::{Participant, Phase};
 pub use pacer::ROUND_BUDGET;
 
 use super::arena::{self, Address, HEAP_START};
-use super::heap::{Mutator, NonCriticalLimit};
+use super::heap::{Claims, Mutator, NonCriticalLimit, Reserve};
 use super::object::ObjectRef;
 use crate::link::layout::BLOCK;
 use crate::options::DEFAULT_HEAP;
@@ -96,6 +97,10 @@ fn objects_in(chunk: usize, mask: u64) -> impl Iterator<Item = ObjectRef> {
 pub struct Totals {
     pub peak: CachePadded<AtomicU64>,
     pub peak_live: AtomicU64,
+    /// What was alive when the last trace began.
+    live: AtomicU64,
+    /// How many arrays have been made as trees.
+    trees: AtomicU64,
     pub freed_by_counting: AtomicU64,
     pub freed_by_tracing: AtomicU64,
 }
@@ -131,9 +136,13 @@ pub struct Hybrid {
     phase: AtomicU64,
     is_solitary: AtomicBool,
     stress: bool,
+    /// Under stress, how many arrays have been placed.
+    placed_arrays: AtomicU32,
     pub pacer: Pacer,
     grants: Grants,
     pub limit: NonCriticalLimit,
+    pub(super) reserve: Reserve,
+    pub(super) claims: Claims,
     pub totals: CachePadded<Totals>,
 }
 
@@ -159,13 +168,16 @@ impl Hybrid {
             phase: AtomicU64::new(Phase::FIRST.to_bits()),
             is_solitary: AtomicBool::new(false),
             stress,
+            placed_arrays: AtomicU32::new(0),
             pacer: Pacer::new(&options.collector),
             grants: Grants::new(chunks)?,
+            reserve: Reserve::default(),
+            claims: Claims::default(),
             limit: NonCriticalLimit::new(Bytes(bytes_of(capacity)), &options.collector),
             totals: CachePadded::default(),
         };
         heap.commit(if options.heap.is_some() { capacity } else { GROWTH_STEP })?;
-        heap.pacer.plan(&heap, 0);
+        heap.pacer.replan(&heap);
         Ok(heap)
     }
 
@@ -183,7 +195,12 @@ impl Hybrid {
         self.committed().saturating_sub(available)
     }
 
-    fn allocated(&self) -> Blocks {
+    /// What the last trace found alive.
+    pub fn live(&self) -> Blocks {
+        self.totals.live.load(Relaxed)
+    }
+
+    pub fn allocated(&self) -> Blocks {
         self.used() + self.totals.freed()
     }
 

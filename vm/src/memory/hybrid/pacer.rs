@@ -30,6 +30,8 @@ const ROUND_PAUSE: Duration = Duration::from_millis(1);
 const TRACE_PAUSE: Duration = Duration::from_secs(1);
 /// A heap that grows keeps at least this much free.
 const HEADROOM: Bytes = Bytes(6 << 20);
+/// And what the threads above the collector take in so many rounds.
+const ROUNDS_AHEAD: u64 = 4;
 
 /// What only the collector uses.
 #[derive(Default)]
@@ -63,16 +65,15 @@ pub struct Pacer {
     /// The levels of available blocks below which a thread below, and one above, the collector wakes it.
     wake_level: AtomicU64,
     alarm_level: AtomicU64,
-    reserve: AtomicU64,
-    /// The most that a trace has left available since the last one that left less than the reserve.
-    left_by_trace: AtomicU64,
+    /// The level at which a dual-priority collector is promoted early.
+    promotion_level: AtomicU64,
     /// When a denial may next ask for a round, and for a trace.
     next_requests: [AtomicI64; 2],
     promoted_by_time: AtomicBool,
     promoted_early: AtomicBool,
     is_promoted: AtomicBool,
     on_promotion: OnceLock<Box<dyn Fn() + Send + Sync>>,
-    urgent_threads: AtomicBool,
+    has_had_urgent_threads: AtomicBool,
     urgent_blocks: AtomicU64,
 }
 
@@ -98,14 +99,13 @@ impl Pacer {
             traces_wanted: counter(),
             wake_level: counter(),
             alarm_level: counter(),
-            reserve: counter(),
-            left_by_trace: AtomicU64::new(Blocks::MAX),
+            promotion_level: counter(),
             next_requests: Default::default(),
             promoted_by_time: AtomicBool::new(false),
             promoted_early: AtomicBool::new(false),
             is_promoted: AtomicBool::new(false),
             on_promotion: OnceLock::new(),
-            urgent_threads: AtomicBool::new(false),
+            has_had_urgent_threads: AtomicBool::new(false),
             urgent_blocks: counter(),
         }
     }
@@ -130,18 +130,28 @@ impl Pacer {
         self.traces_done.load(SeqCst)
     }
 
-    /// Prepares for a thread above the collector: from now on there is a reserve.
+    /// Makes room for the first thread above the collector. From then on the collector sees to that.
     pub fn expect_urgent_thread(&self, heap: &Hybrid) {
-        if !self.urgent_threads.swap(true, SeqCst) {
-            heap.grow(blocks_in(HEADROOM).saturating_sub(heap.available()));
-            self.plan(heap, 0);
+        if !self.has_had_urgent_threads.swap(true, SeqCst) {
+            self.keep_headroom(heap, heap.used());
         }
     }
 
-    /// How many blocks a thread must leave available.
-    pub fn floor(&self, urgent: bool) -> Blocks {
-        // When live data has eaten into the reserve, holding on to it would cost a trace for each allocation.
-        if urgent { 0 } else { self.reserve.load(Relaxed).min(self.left_by_trace.load(Relaxed) / 2) }
+    /// Grows the heap so that the threads find room until the next round, and those that wait find what they need.
+    fn keep_headroom(&self, heap: &Hybrid, used: Blocks) {
+        let ahead =
+            blocks_in(HEADROOM).max(used / 2).max(ROUNDS_AHEAD * self.plan.with(|plan| plan.urgent_demand));
+        let promised = blocks_in(heap.claims.total()) + blocks_in(heap.reserve.size());
+        let wanted = used + ahead.max(promised + blocks_in(ROUND_BUDGET));
+        if wanted > heap.committed() {
+            heap.grow(wanted - heap.committed());
+        }
+    }
+
+    /// The part of the reserve that the collector keeps clear of. When live data has left little else, keeping clear of
+    /// all would cost a round for each allocation.
+    fn untouched(heap: &Hybrid, room: Blocks) -> Blocks {
+        blocks_in(heap.reserve.size()).min(room / 2)
     }
 
     /// Hears that a thread has allocated, or is about to take `pending` blocks, and wakes the collector if it is time.
@@ -151,7 +161,7 @@ impl Pacer {
         }
         let left = heap.available().saturating_sub(pending);
         if self.is_dual_priority()
-            && left <= self.reserve.load(Relaxed)
+            && left <= self.promotion_level.load(Relaxed)
             && !self.promoted_early.swap(true, SeqCst)
         {
             self.choose_band(|| {});
@@ -269,7 +279,7 @@ impl Pacer {
         if available >= self.awaited_level.load(Relaxed) {
             self.wake_waiters();
         }
-        if self.promoted_early.load(Relaxed) && available > 2 * self.reserve.load(Relaxed) {
+        if self.promoted_early.load(Relaxed) && available > 2 * self.promotion_level.load(Relaxed) {
             self.end_early_promotion();
         }
     }
@@ -300,7 +310,7 @@ impl Pacer {
                 platform().wait(
                     &self.wanted,
                     0,
-                    if self.urgent_threads.load(Relaxed) || period.is_some() { wake } else { Instant::NEVER },
+                    if heap.reserve.has_users() || period.is_some() { wake } else { Instant::NEVER },
                 );
             }
         }
@@ -321,13 +331,20 @@ impl Pacer {
     pub(super) fn begin_round(&self, heap: &Hybrid) -> Ticket {
         self.plan.with(|plan| plan.allocated_before = heap.allocated());
         self.wanted.store(0, SeqCst);
-        Ticket(self.rounds_begun.fetch_add(1, SeqCst) + 1)
+        let ticket = Ticket(self.rounds_begun.fetch_add(1, SeqCst) + 1);
+        // Real-time threads do not grow the heap, and the round may have to wait for them.
+        let runs_low = heap.reserve.has_users() && heap.available() < blocks_in(HEADROOM) / 2;
+        if heap.can_grow() && (runs_low || heap.claims.total() > Bytes(0)) {
+            self.keep_headroom(heap, heap.used());
+            self.note_progress(heap);
+        }
+        ticket
     }
 
     /// The use by which the heap grows and traces start. What plain threads have allocated during the round is mostly
     /// garbage: a heap that grew by that would let them run ever further ahead of the collector.
     fn settled_use(&self, heap: &Hybrid) -> Blocks {
-        if !heap.can_grow() || self.urgent_threads.load(Relaxed) {
+        if !heap.can_grow() || heap.reserve.has_users() {
             return heap.used();
         }
         let unexamined = heap.allocated().saturating_sub(self.plan.with(|plan| plan.allocated_before));
@@ -341,7 +358,7 @@ impl Pacer {
             self.traces_wanted.fetch_max(self.cycles() + 1, SeqCst);
         }
         if heap.can_grow() && !heap.stress {
-            heap.grow((used + blocks_in(HEADROOM).max(used / 2)).saturating_sub(heap.committed()));
+            self.keep_headroom(heap, used);
         }
         self.plan(heap, self.urgent_blocks.swap(0, Relaxed));
         self.rounds_done.store(ticket.0, SeqCst);
@@ -353,7 +370,6 @@ impl Pacer {
     }
 
     pub(super) fn end_trace(&self, heap: &Hybrid, ticket: Ticket) {
-        self.left_by_trace.store(heap.available(), Relaxed);
         self.plan.with(|plan| plan.trace_above = self.next_trace_level(heap));
         self.traces_done.store(ticket.0, SeqCst);
         if self.is_dual_priority() {
@@ -365,7 +381,8 @@ impl Pacer {
     /// The use at which the next trace starts: half way to the reserve, so that it ends before threads have to wait.
     fn next_trace_level(&self, heap: &Hybrid) -> Blocks {
         let live = heap.used();
-        let half_of_the_room = heap.capacity.saturating_sub(live + self.floor(false)) / 2;
+        let room = heap.capacity.saturating_sub(live);
+        let half_of_the_room = (room - Pacer::untouched(heap, room)) / 2;
         live + if heap.can_grow() {
             half_of_the_room.min(live.max(2 * blocks_in(HEADROOM)))
         } else {
@@ -373,19 +390,22 @@ impl Pacer {
         }
     }
 
+    pub fn replan(&self, heap: &Hybrid) {
+        self.plan(heap, 0);
+    }
+
     /// Sets the reserve, the levels and the tick, from the blocks that urgent threads took since the last time.
-    pub(super) fn plan(&self, heap: &Hybrid, urgent_blocks: Blocks) {
+    fn plan(&self, heap: &Hybrid, urgent_blocks: Blocks) {
         let (now, committed, available) = (platform().now(), heap.committed(), heap.available());
         self.plan.with(|plan| {
             let elapsed = now.since(std::mem::replace(&mut plan.last_round, now));
             plan.urgent_demand = urgent_blocks.max(plan.urgent_demand - plan.urgent_demand / 16);
             let measured = plan.urgent_demand.clamp(committed / 16, committed / 4);
-            let default = if self.urgent_threads.load(Relaxed) { measured } else { 0 };
-            self.reserve.store(self.options.reserve.map_or(default, blocks_in), Relaxed);
-            if available > 2 * self.reserve.load(Relaxed) {
-                self.left_by_trace.fetch_max(available, Relaxed);
-            }
-            let floor = self.floor(false);
+            let reserve = self.options.reserve.map_or(measured, blocks_in);
+            heap.reserve.plan(Bytes(bytes_of(reserve)));
+            let is_set = self.options.reserve.is_some() || heap.reserve.has_users();
+            self.promotion_level.store(if is_set { reserve } else { 0 }, Relaxed);
+            let floor = Pacer::untouched(heap, available);
             let budget = (available.saturating_sub(floor) / 3).min(blocks_in(ROUND_BUDGET)).max(1);
             let level = if heap.stress { Blocks::MAX } else { available.saturating_sub(budget) };
             self.wake_level.store(level, Relaxed);
@@ -401,7 +421,7 @@ impl Pacer {
             if plan.trace_above == 0 {
                 plan.trace_above = self.next_trace_level(heap);
             }
-            heap.limit.plan(elapsed, Bytes(bytes_of(floor)));
+            heap.limit.plan(elapsed, heap.reserve.size());
         });
     }
 }

@@ -3,8 +3,9 @@
 //! A thread first reserves a number of blocks from a count, and then takes them from the bitmap. Blocks enter the
 //! bitmap before they enter the count, so a reservation can always be met, wherever the blocks lie.
 
-use super::bits::{ChunkSet, each_bit, find_run, low_bits};
-use super::{Blocks, CHUNK_BLOCKS, bytes_of, first_block, locate};
+use super::bits::{ChunkSet, each_bit};
+use super::runs::run_masks;
+use super::{Blocks, locate};
 use crate::memory::arena::{Address, make_table_resident, table};
 use crossbeam_utils::CachePadded;
 use std::io;
@@ -14,12 +15,10 @@ use std::sync::atomic::{AtomicU32, AtomicU64};
 
 /// The order in which chunks are used. Filling those with long runs first keeps empty ones for arrays, and leaving
 /// those with short runs until last keeps allocation on its fast path.
-const ROOMY: usize = 0;
-const EMPTY: usize = 1;
-const PATCHY: usize = 2;
-const TIGHT: usize = 3;
-/// How many partly used chunks a short run is looked for in.
-const RUN_ATTEMPTS: usize = 4;
+pub(super) const ROOMY: usize = 0;
+pub(super) const EMPTY: usize = 1;
+pub(super) const PATCHY: usize = 2;
+pub(super) const TIGHT: usize = 3;
 
 fn grade(free: u64) -> usize {
     match free.count_ones() {
@@ -32,12 +31,14 @@ fn grade(free: u64) -> usize {
 
 pub struct Pool {
     /// A set bit is a free block.
-    words: &'static [AtomicU64],
+    pub(super) words: &'static [AtomicU64],
     available: CachePadded<AtomicU64>,
     /// The chunks with free blocks, by grade. Whoever changes a word files its chunk afterwards.
-    graded: [ChunkSet; 4],
-    /// The address at which the last run ended, or 0.
-    frontier: CachePadded<AtomicU32>,
+    pub(super) graded: [ChunkSet; 4],
+    /// The address at which the last large run began, or 0.
+    pub(super) ceiling: AtomicU32,
+    /// That at which the last other run ended, or 0.
+    pub(super) frontier: CachePadded<AtomicU32>,
 }
 
 impl Pool {
@@ -48,6 +49,7 @@ impl Pool {
             words: table(chunks)?,
             available: CachePadded::default(),
             graded,
+            ceiling: AtomicU32::new(0),
             frontier: CachePadded::default(),
         })
     }
@@ -81,7 +83,7 @@ impl Pool {
         }
     }
 
-    fn file(&self, chunk: usize, before: u64, after: u64) {
+    pub(super) fn file(&self, chunk: usize, before: u64, after: u64) {
         if before != 0 && (after == 0 || grade(before) != grade(after)) {
             self.graded[grade(before)].remove(chunk);
         }
@@ -148,76 +150,4 @@ impl Pool {
         let suits = free != 0 && grade(free) == grade(others) && Blocks::from(free.count_ones()) <= reserved;
         if suits { self.take_from(chunk, reserved) } else { 0 }
     }
-
-    fn claim(&self, chunk: usize, mask: u64) -> bool {
-        let claimed = self.words[chunk]
-            .fetch_update(AcqRel, Acquire, |free| (free & mask == mask).then_some(free & !mask));
-        claimed.map(|before| self.file(chunk, before, before & !mask)).is_ok()
-    }
-
-    /// Takes all of a run, or else says in how many chunks from its start it was free.
-    fn claim_run(&self, start: Address, blocks: Blocks) -> Result<(), usize> {
-        let claimed = run_masks(start, blocks).take_while(|&(chunk, mask)| self.claim(chunk, mask)).count();
-        if claimed == run_masks(start, blocks).count() {
-            return Ok(());
-        }
-        run_masks(start, blocks).take(claimed).for_each(|(chunk, mask)| self.put_back(chunk, mask));
-        Err(claimed)
-    }
-
-    /// Takes reserved blocks that lie side by side, if such a run is at hand.
-    ///
-    /// It goes on from the last run where it can. If each started a chunk, the rows of a matrix would lie a multiple of
-    /// 2K apart, and a column would fall into a few sets of the cache.
-    pub fn take_run(&self, blocks: Blocks) -> Option<Address> {
-        let is_free = |(chunk, mask): (usize, u64)| {
-            self.words.get(chunk).is_some_and(|word| word.load(Relaxed) & mask == mask)
-        };
-        let start = Some(Address(self.frontier.load(Relaxed)))
-            .filter(|&next| next.0 != 0 && run_masks(next, blocks).all(is_free))
-            .filter(|&next| self.claim_run(next, blocks).is_ok())
-            .or_else(|| self.take_lowest_run(blocks))?;
-        self.frontier.store(start.0.wrapping_add(bytes_of(blocks) as u32), Relaxed);
-        Some(start)
-    }
-
-    /// Has the next run start low again, in memory that has just been freed and is still in the cache.
-    pub fn rewind(&self) {
-        self.frontier.store(0, Relaxed);
-    }
-
-    fn take_lowest_run(&self, blocks: Blocks) -> Option<Address> {
-        if blocks <= CHUNK_BLOCKS.into() {
-            let mut chunks = self.graded.iter().flat_map(|set| set.members().take(RUN_ATTEMPTS));
-            return chunks.find_map(|chunk| {
-                let run = find_run(self.words[chunk].load(Acquire), blocks)?;
-                self.claim(chunk, run).then(|| first_block(chunk, run))
-            });
-        }
-        let needed = blocks.div_ceil(CHUNK_BLOCKS.into()) as usize;
-        let mut streak = 0..0;
-        for chunk in self.graded[EMPTY].members() {
-            streak = if chunk == streak.end { streak.start..chunk + 1 } else { chunk..chunk + 1 };
-            if streak.len() == needed {
-                let start = first_block(streak.start, 1);
-                match self.claim_run(start, blocks) {
-                    Ok(()) => return Some(start),
-                    Err(claimed) => streak.start += claimed + 1,
-                }
-            }
-        }
-        None
-    }
-}
-
-/// The words and bits of a run of blocks.
-pub fn run_masks(start: Address, mut blocks: Blocks) -> impl Iterator<Item = (usize, u64)> {
-    let first = locate(start);
-    let mut skipped = Blocks::from(first.bit.trailing_zeros());
-    (first.chunk..).map_while(move |chunk| {
-        let count = blocks.min(Blocks::from(CHUNK_BLOCKS) - skipped);
-        let mask = low_bits(count) << std::mem::take(&mut skipped);
-        blocks -= count;
-        (count > 0).then_some((chunk, mask))
-    })
 }

@@ -1,7 +1,7 @@
 //! The reclaiming task: frees the objects whose counts are zero, one at a time and without recursion.
 
 use super::counts::Counting;
-use super::pool::run_masks;
+use super::runs::run_masks;
 use super::{BlockBit, Blocks, Hybrid, Phase, first_block, locate, objects_in};
 use crate::link::Kind;
 use crate::link::layout::{BLOCK, Shape};
@@ -393,20 +393,20 @@ impl<'a> Reclaimer<'a> {
     }
 
     fn release_any_array(&mut self, array: ObjectRef, shift: u32) -> Blocks {
-        let Some(blocks) = contiguous_blocks(array, shift) else {
-            let mut blocks = 1;
-            array.array(shift).for_each_tree_block(&mut |block| {
-                blocks += 1;
-                self.release_block(block);
-            });
-            self.release_block(array.0);
+        let Some(tree) = array.array(shift).tree() else {
+            let blocks = contiguous_blocks(array, shift).unwrap_or(1);
+            self.release_run(array.0, blocks);
             return blocks;
         };
+        tree.for_each_node(array.0, &mut |node| self.release_run(node.start, node.blocks));
+        tree.blocks()
+    }
+
+    fn release_run(&mut self, start: Address, blocks: Blocks) {
         if self.heap.stress {
-            array.0.fill(blocks as u32 * BLOCK, POISON);
+            start.fill(blocks as u32 * BLOCK, POISON);
         }
-        run_masks(array.0, blocks).for_each(|(chunk, mask)| self.release(chunk, mask));
-        blocks
+        run_masks(start, blocks).for_each(|(chunk, mask)| self.release(chunk, mask));
     }
 
     #[inline(always)]

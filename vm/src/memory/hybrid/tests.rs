@@ -178,9 +178,8 @@ impl<'a> Threads<'a> {
                         !graph.reachable(self.statics).contains(&object),
                         "a live object's block is handed out"
                     );
-                    let is_tree = class == ARRAY && object.array(2).is_tree();
-                    let blocks =
-                        if is_tree { self.heap.worst_case_blocks(request) } else { request.blocks() };
+                    let tree = (class == ARRAY).then(|| object.array(2).tree()).flatten();
+                    let blocks = tree.map_or(request.blocks(), |tree| tree.blocks());
                     graph.objects.insert(object, (vec![ObjectRef::NULL; self.slots(object).len()], blocks));
                     graph.ages.as_mut().map(|ages| ages.insert(object, graph.steps.len()));
                     graph.locals[thread][local] = object;

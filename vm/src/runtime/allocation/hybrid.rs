@@ -1,6 +1,6 @@
 //! Allocation in the hybrid heap, which may have to grow or be collected first.
 
-use super::MOST_CYCLES;
+use super::shortage::{Findings, Relief};
 use crate::memory::hybrid::{Blocks, Hybrid, ROUND_BUDGET, blocks_in, bytes_of};
 use crate::memory::{ObjectRef, Request};
 use crate::threads::Thread;
@@ -10,7 +10,7 @@ use crate::{Bytes, Priority};
 const LARGE: Blocks = 256;
 
 impl Thread {
-    /// `None` if a full cycle has freed too little.
+    /// `None` if the object does not fit beside the live data and the reserve.
     pub(super) fn allocate_blocks(&self, heap: &Hybrid, request: Request) -> Option<ObjectRef> {
         let urgent = self.is_urgent();
         if self.is_due_for_stress() && !urgent {
@@ -23,7 +23,7 @@ impl Thread {
         let spare = (self.priority() == Priority::PLAIN).then(|| heap.allocate_spare(&self.mutator, request));
         spare
             .flatten()
-            .or_else(|| self.try_blocks(heap, request, heap.pacer.floor(urgent), urgent))
+            .or_else(|| self.try_blocks(heap, request, self.floor(), urgent))
             .or_else(|| self.allocate_under_pressure(heap, request))
     }
 
@@ -31,10 +31,10 @@ impl Thread {
         &self,
         heap: &Hybrid,
         request: Request,
-        floor: Blocks,
+        floor: Bytes,
         may_split: bool,
     ) -> Option<ObjectRef> {
-        let before = self.mutator.finished_bytes();
+        let (before, floor) = (self.mutator.finished_bytes(), blocks_in(floor));
         let object = heap.allocate_buffered(&self.mutator, request, floor).or_else(|| {
             let place = || heap.place(request, floor, may_split);
             let placement = if request.blocks() > LARGE { self.blocking(place) } else { place() }?;
@@ -52,53 +52,13 @@ impl Thread {
     /// Tries each remedy in turn, the cheapest for this thread first.
     #[cold]
     fn allocate_under_pressure(&self, heap: &Hybrid, request: Request) -> Option<ObjectRef> {
-        let urgent = self.is_urgent();
-        let (pacer, need) = (&heap.pacer, heap.worst_case_blocks(request));
-        let attempt = |may_split: bool| self.try_blocks(heap, request, pacer.floor(urgent), may_split);
-        let level = || pacer.floor(urgent) + need;
-        let after_growth = || {
-            std::iter::from_fn(|| self.blocking(|| heap.grow(request.blocks())).then(|| attempt(urgent)))
-                .take(2)
-                .flatten()
-                .next()
-        };
-        let after_round = |level: Blocks, may_split: bool| {
-            let round = pacer.request_round();
-            self.await_blocks(heap, level, || pacer.round_is_done(round));
-            attempt(may_split)
-        };
         if request.blocks() > heap.capacity {
             return None;
         }
         heap.retire_buffer(&self.mutator);
-        let is_worth_a_run =
-            self.priority() == Priority::PLAIN && (request.blocks() > LARGE || heap.can_grow());
-        // It goes on beside the collector as soon as that has freed enough to be worth the wake-up.
-        let in_one_piece = || {
-            after_round(level() + blocks_in(ROUND_BUDGET), false).or_else(|| after_round(Blocks::MAX, false))
-        };
-        let object = is_worth_a_run.then(in_one_piece).flatten();
-        if let Some(object) =
-            object.or_else(after_growth).or_else(|| attempt(true)).or_else(|| after_round(level(), true))
-        {
-            return Some(object);
-        }
-        for _ in 0..MOST_CYCLES {
-            let (trace, freed) = (pacer.request_trace(), heap.totals.freed());
-            while !pacer.trace_is_done(trace) {
-                self.await_blocks(heap, level(), || pacer.trace_is_done(trace));
-                if let Some(object) = attempt(true) {
-                    return Some(object);
-                }
-            }
-            if let Some(object) = after_growth().or_else(|| self.try_blocks(heap, request, 0, true)) {
-                return Some(object);
-            }
-            if heap.totals.freed() - freed < need {
-                break;
-            }
-        }
-        None
+        let shortage = Shortage { thread: self, heap, request };
+        let object = (self.priority() == Priority::PLAIN).then(|| shortage.in_one_piece()).flatten();
+        object.or_else(|| shortage.attempt(self.floor())).or_else(|| self.allocate_in_turn(&shortage))
     }
 
     fn await_blocks(&self, heap: &Hybrid, level: Blocks, done: impl Fn() -> bool) {
@@ -107,10 +67,14 @@ impl Thread {
         }
     }
 
+    fn await_round(&self, heap: &Hybrid, level: Blocks) {
+        let round = heap.pacer.request_round();
+        self.await_blocks(heap, level, || heap.pacer.round_is_done(round));
+    }
+
     /// Has the collector free the scopes of dead objects, and waits for that unless the thread is urgent.
     pub(super) fn hasten_round(&self, heap: &Hybrid) {
-        let round = heap.pacer.request_round();
-        self.await_blocks(heap, Blocks::MAX, || self.is_urgent() || heap.pacer.round_is_done(round));
+        self.await_round(heap, if self.is_urgent() { 0 } else { Blocks::MAX });
     }
 
     /// Allocates a non-critical object if that leaves `floor` free. Returns it with its size.
@@ -122,12 +86,70 @@ impl Thread {
     ) -> Option<(ObjectRef, Bytes)> {
         let place = || {
             let floor = blocks_in(floor).saturating_sub(heap.capacity - heap.committed());
-            heap.place(request, floor.max(heap.pacer.floor(false)), true)
+            heap.place(request, floor.max(blocks_in(self.non_critical_floor())), true)
         };
         let may_grow = self.priority() == Priority::PLAIN;
         let placement = place().or_else(|| (may_grow && heap.grow(request.blocks())).then(place)?)?;
         let object = heap.adopt(&self.mutator, placement, request, true);
         heap.pacer.note_allocation(heap, self.is_urgent(), placement.blocks, 0);
         Some((object, Bytes(bytes_of(placement.blocks))))
+    }
+}
+
+struct Shortage<'a> {
+    thread: &'a Thread,
+    heap: &'a Hybrid,
+    request: Request,
+}
+
+impl Shortage<'_> {
+    fn level(&self, floor: Bytes) -> Blocks {
+        blocks_in(floor) + blocks_in(self.need())
+    }
+
+    /// A plain thread has the time to wait for a run of blocks, and to grow the heap itself. For any other thread the
+    /// collector does that, since it takes page faults.
+    fn in_one_piece(&self) -> Option<ObjectRef> {
+        let Shortage { thread, heap, request } = *self;
+        let attempt = || thread.try_blocks(heap, request, thread.floor(), false);
+        let after_round = |level: Blocks| {
+            thread.await_round(heap, level);
+            attempt()
+        };
+        let after_growth = |_| thread.blocking(|| heap.grow(request.blocks())).then(attempt)?;
+        if request.blocks() <= LARGE && !heap.can_grow() {
+            return None;
+        }
+        // It goes on beside the collector as soon as that has freed enough to be worth the wake-up.
+        after_round(self.level(thread.floor()) + blocks_in(ROUND_BUDGET))
+            .or_else(|| after_round(Blocks::MAX))
+            .or_else(|| (0..2).find_map(after_growth))
+    }
+}
+
+impl Relief for Shortage<'_> {
+    fn need(&self) -> Bytes {
+        Bytes(bytes_of(self.heap.worst_case_blocks(self.request)))
+    }
+
+    fn attempt(&self, floor: Bytes) -> Option<ObjectRef> {
+        self.thread.try_blocks(self.heap, self.request, floor, true)
+    }
+
+    fn await_soonest(&self, floor: Bytes) {
+        self.thread.await_round(self.heap, self.level(floor));
+    }
+
+    fn await_full_cycle(&self, floor: &dyn Fn() -> Bytes) -> Result<ObjectRef, Findings> {
+        let Shortage { thread, heap, .. } = *self;
+        let (size, allocated, trace) = (heap.committed(), heap.allocated(), heap.pacer.request_trace());
+        while !heap.pacer.trace_is_done(trace) {
+            thread.await_blocks(heap, self.level(floor()), || heap.pacer.trace_is_done(trace));
+            if let Some(object) = self.attempt(floor()) {
+                return Ok(object);
+            }
+        }
+        let room = (heap.committed() == size).then(|| Bytes(bytes_of(size.saturating_sub(heap.live()))));
+        Err(Findings { room, was_disturbed: heap.allocated() > allocated })
     }
 }

@@ -3,6 +3,7 @@
 mod copying;
 mod hybrid;
 mod non_critical;
+mod shortage;
 
 pub use non_critical::{Criticality, Spacing};
 
@@ -15,8 +16,6 @@ use rtvm_report::EventKind;
 use std::sync::atomic::{AtomicU64, Ordering::Relaxed};
 use std::time::Duration;
 
-/// How many full cycles may free enough, only for other threads to take it, before a thread gives up.
-const MOST_CYCLES: u32 = 16;
 /// How much scope memory objects in the heap may take from one round to the next.
 const SCOPES_PER_ROUND: Bytes = Bytes(16 << 20);
 /// The virtual time for a call of the allocator, and for each block.
@@ -31,9 +30,54 @@ pub struct Budgets {
     pub immortal_bytes: Option<u64>,
 }
 
+/// Why an object could not be made in the current area.
+#[derive(Clone, Copy, Debug)]
+pub enum Lack {
+    /// It is non-critical.
+    Denied,
+    Room,
+    /// The thread's `MemoryParameters` allow no more.
+    Budget,
+    /// Under stress, the thread's name asks for the failure.
+    Staged,
+}
+
 impl Thread {
     /// Allocates a zeroed object in the current area.
     pub fn allocate(&self, request: Request) -> Result<ObjectRef, Thrown> {
+        self.try_allocate(request).map_err(|lack| self.throw_for(lack, request))
+    }
+
+    #[cold]
+    fn throw_for(&self, lack: Lack, request: Request) -> Thrown {
+        let (heap, area, bytes) = (&self.vm.memory.heap, self.area.get(), request.bytes);
+        let (name, size, reserve) = (self.vm.describe_area(area), heap.size().0, self.reserve_to_leave().0);
+        match lack {
+            Lack::Denied => self.denial(),
+            Lack::Staged => self.out_of_memory("a staged failure", format_args!("the failure that the thread's name asks for")),
+            Lack::Budget => self.out_of_memory(
+                "the thread's limit in its area is used up",
+                format_args!("the thread's limit in {name} is used up"),
+            ),
+            Lack::Room if area != Area::Heap => self.out_of_memory(
+                "the current memory area is full",
+                format_args!("{name} has no room for {bytes} more bytes"),
+            ),
+            Lack::Room if reserve == 0 => {
+                self.out_of_memory("Java heap space", format_args!("Java heap space: {size} bytes have no room for {bytes} more"))
+            }
+            Lack::Room => self.out_of_memory(
+                "Java heap space",
+                format_args!(
+                    "Java heap space: {size} bytes have no room for {bytes} more, beside {reserve} that are reserved for the \
+                     threads above the collector"
+                ),
+            ),
+        }
+    }
+
+    /// As [`Thread::allocate`], but throws nothing.
+    pub fn try_allocate(&self, request: Request) -> Result<ObjectRef, Lack> {
         // A semispace has been zeroed beforehand, so the size makes no difference there.
         let blocks = if self.vm.options.moves_objects() { 0 } else { request.blocks().min(1 << 20) };
         self.vm.spend(CALL_COST + BLOCK_COST * blocks as u32);
@@ -46,7 +90,7 @@ impl Thread {
         }
     }
 
-    fn allocate_in_region(&self, area: Area, request: Request) -> Result<ObjectRef, Thrown> {
+    fn allocate_in_region(&self, area: Area, request: Request) -> Result<ObjectRef, Lack> {
         let mut budgets = self.budgets.get();
         let budget = match area {
             Area::Immortal => budgets.immortal_bytes.as_mut(),
@@ -66,25 +110,15 @@ impl Thread {
                 Ok(object)
             }
             None if self.criticality.get() != Criticality::Critical => Err(self.deny(request)),
-            None if is_allowed => {
-                let (name, bytes) = (self.vm.describe_area(area), request.bytes);
-                Err(self.out_of_memory(format_args!("{name} has no room for {bytes} more bytes")))
-            }
-            None => Err(self.out_of_memory(format_args!(
-                "the thread's limit in {} is used up",
-                self.vm.describe_area(area)
-            ))),
+            None => Err(if is_allowed { Lack::Room } else { Lack::Budget }),
         }
     }
 
-    fn is_urgent(&self) -> bool {
-        self.vm.memory.heap.is_urgent(self.priority())
-    }
-
-    fn allocate_in_heap(&self, request: Request) -> Result<ObjectRef, Thrown> {
+    fn allocate_in_heap(&self, request: Request) -> Result<ObjectRef, Lack> {
         if self.failing_allocation.replace(self.failing_allocation.get().saturating_sub(1)) == 1 {
-            return Err(self.out_of_memory(format_args!("the failure that the thread's name asks for")));
+            return Err(Lack::Staged);
         }
+        self.has_waited.set(false);
         let object = match &self.vm.memory.heap {
             Heap::Hybrid(heap) => self.allocate_blocks(heap, request),
             Heap::Copying(heap) => self.allocate_in_space(heap, request),
@@ -92,10 +126,30 @@ impl Thread {
         if !self.vm.options.collector.stress {
             self.mutator.reopen();
         }
-        object.ok_or_else(|| {
-            let (size, bytes) = (self.vm.memory.heap.size().0, request.bytes);
-            self.out_of_memory(format_args!("Java heap space: {size} bytes have no room for {bytes} more"))
-        })
+        object.ok_or(Lack::Room)
+    }
+
+    /// Makes a string where that much is free at once: in the heap if the thread may use it, or in the current scope.
+    pub(super) fn spare_string(
+        &self,
+        units: impl Iterator<Item = u16> + Clone,
+        room: Bytes,
+    ) -> Option<ObjectRef> {
+        let heap = &self.vm.memory.heap;
+        if self.no_heap.get() == 0
+            && heap.used().0 + self.non_critical_floor().0 + room.0 <= heap.committed().0
+        {
+            let limit = self.mutator.limit.get();
+            let string = self.string_by(units, |request| self.allocate_in_heap(request));
+            // Compiled code must not take the heap's run for that of another area, or of a non-critical block.
+            if limit == 0 {
+                self.mutator.limit.set(0);
+            }
+            return string.ok();
+        }
+        let scope =
+            self.area.get().scope().filter(|scope| u64::from(scope.size() - scope.consumed()) >= room.0)?;
+        self.string_by(units, |request| scope.allocate(request).ok_or(Lack::Room)).ok()
     }
 
     /// True at each of a thread's first allocations under stress, and then ever more rarely so that programs end.
@@ -106,9 +160,12 @@ impl Thread {
         }
     }
 
+    /// An allocation that waits several times counts once.
     fn await_collector(&self, wait: impl FnOnce()) {
         let (recorder, thread) = (&self.vm.recorder, self.record_number());
-        self.account.with(|account| account.totals.gc_waits += 1);
+        if !self.has_waited.replace(true) {
+            self.account.with(|account| account.totals.gc_waits += 1);
+        }
         recorder.note(EventKind::WaitBegan { thread });
         self.blocking(wait);
         recorder.note(EventKind::WaitEnded { thread });
@@ -125,6 +182,7 @@ impl Thread {
         let (vm, heap) = (self.vm, &self.vm.memory.heap);
         let hastens =
             owner.in_heap() && SINCE_ROUND.fetch_add(size.0.min(1 << 32), Relaxed) > SCOPES_PER_ROUND.0;
+        self.has_waited.set(false);
         let scope = self.holding(&mut owner, || {
             if hastens {
                 SINCE_ROUND.store(0, Relaxed);
@@ -141,7 +199,10 @@ impl Thread {
             })
         });
         let scope = scope.ok_or_else(|| {
-            self.out_of_memory(format_args!("there is no room for a scope of {} bytes", size.0))
+            self.out_of_memory(
+                "there is no room for a scope",
+                format_args!("there is no room for a scope of {} bytes", size.0),
+            )
         })?;
         vm.memory.give_scope_to(scope, owner);
         vm.recorder.add_scope(scope.number.get(), vm.scope_kind(scope), scope.size());

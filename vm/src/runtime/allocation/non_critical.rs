@@ -1,9 +1,9 @@
 //! Grants or denies the allocations of non-critical blocks, without waiting.
 
+use super::Lack;
 use crate::Bytes;
 use crate::memory::heap::Heap;
 use crate::memory::{ObjectRef, Request};
-use crate::runtime::Thrown;
 use crate::threads::Thread;
 use rtvm_report::EventKind;
 use std::sync::atomic::Ordering::Relaxed;
@@ -51,7 +51,7 @@ impl Spacing {
 }
 
 impl Thread {
-    pub(super) fn allocate_non_critical(&self, request: Request) -> Result<ObjectRef, Thrown> {
+    pub(super) fn allocate_non_critical(&self, request: Request) -> Result<ObjectRef, Lack> {
         let (heap, mut spacing) = (&self.vm.memory.heap, self.spacing.get());
         let limit = heap.held_back();
         let whole_room = Bytes(heap.size().0.saturating_sub(limit.0));
@@ -78,9 +78,9 @@ impl Thread {
         Ok(object)
     }
 
-    pub(super) fn deny(&self, request: Request) -> Thrown {
+    pub(super) fn deny(&self, request: Request) -> Lack {
         self.vm.recorder.denied.fetch_add(1, Relaxed);
         self.vm.recorder.note(EventKind::Denied { thread: self.record_number(), bytes: request.bytes });
-        self.denial()
+        Lack::Denied
     }
 }

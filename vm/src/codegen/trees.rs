@@ -1,0 +1,117 @@
+//! Finds the elements of arrays that are trees.
+
+use super::function::{Lowering, TRUSTED};
+use crate::ir::Value;
+use crate::link::{Kind, Upcall};
+use crate::memory::array::{DIRECT_LENGTH, ELEMENTS, LENGTH};
+use crate::memory::tree::{CHILD_BITS, CHILDREN, NODE_BITS, SPAN_BITS};
+use crate::runtime::slow_paths;
+use cranelift_codegen::ir::condcodes::IntCC;
+use cranelift_codegen::ir::types::{I32, I64};
+use cranelift_codegen::ir::{self as clif, InstBuilder};
+
+/// What one level of a tree counts for in a simulation.
+const OPERATIONS_PER_LEVEL: usize = 2;
+
+impl Lowering<'_> {
+    /// Handles an index past the direct length. The block that this returns takes the element's address less [`ELEMENTS`].
+    pub fn divert_to_tree(
+        &mut self,
+        [array, index]: [clif::Value; 2],
+        kind: Kind,
+        checks_bounds: bool,
+    ) -> clif::Block {
+        let found = self.new_block(false);
+        self.builder.append_block_param(found, I64);
+        let is_past = self.is_past(array, index, DIRECT_LENGTH);
+        self.rarely(is_past, |lowering, _| {
+            let (address, is_outside) = if lowering.is_in_loop && !lowering.vm.options.moves_objects() {
+                if checks_bounds {
+                    let is_outside = lowering.is_past(array, index, LENGTH);
+                    lowering.fail_if(is_outside, Upcall::IndexOutOfBounds, &[array, index]);
+                }
+                let offset = lowering.offset_of(index, kind);
+                (lowering.walk(array, offset), None)
+            } else {
+                let wide = lowering.builder.ins().uextend(I64, index);
+                let address = lowering.call_slow_path(slow_paths::element, array, wide);
+                (address, checks_bounds.then(|| lowering.is_zero(address)))
+            };
+            is_outside
+                .map(|is_outside| lowering.fail_if(is_outside, Upcall::IndexOutOfBounds, &[array, index]));
+            let base = lowering.builder.ins().iadd_imm_s(address, -i64::from(ELEMENTS));
+            lowering.builder.ins().jump(found, &[base.into()]);
+        });
+        found
+    }
+
+    fn is_past(&mut self, array: clif::Value, index: clif::Value, length: u32) -> clif::Value {
+        let length = self.builder.ins().load(I32, TRUSTED, array, length as i32);
+        self.builder.ins().icmp(IntCC::UnsignedGreaterThanOrEqual, index, length)
+    }
+
+    fn offset_of(&mut self, index: clif::Value, kind: Kind) -> clif::Value {
+        let wide = self.builder.ins().uextend(I64, index);
+        self.builder.ins().ishl_imm_u(wide, i64::from(kind.shift()))
+    }
+
+    /// The address of the byte at `offset` among a tree's elements.
+    fn walk(&mut self, array: clif::Value, offset: clif::Value) -> clif::Value {
+        let [node_bits, span_bits] =
+            [NODE_BITS, SPAN_BITS].map(|place| self.builder.ins().uload8(I64, TRUSTED, array, place as i32));
+        let slots = self.builder.ins().iadd_imm_u(array, i64::from(CHILDREN));
+        let (level, leaf) = (self.new_block(false), self.new_block(false));
+        self.builder.ins().jump(level, &[slots.into(), offset.into(), span_bits.into()]);
+        self.builder.switch_to_block(level);
+        let [slots, offset, span_bits] = [(); 3].map(|()| self.builder.append_block_param(level, I64));
+        self.spend_fuel(OPERATIONS_PER_LEVEL);
+        let position = self.builder.ins().ushr(offset, span_bits);
+        let distance = self.builder.ins().ishl_imm_u(position, i64::from(CHILD_BITS));
+        let slot = self.builder.ins().iadd(slots, distance);
+        let child = self.builder.ins().uload32(TRUSTED, slot, 0);
+        let passed = self.builder.ins().ishl(position, span_bits);
+        let rest = self.builder.ins().isub(offset, passed);
+        let above = self.builder.ins().isub(span_bits, node_bits);
+        let below = self.builder.ins().iadd_imm_u(above, i64::from(CHILD_BITS));
+        self.builder.ins().brif(above, level, &[child.into(), rest.into(), below.into()], leaf, &[]);
+        self.builder.switch_to_block(leaf);
+        self.builder.ins().iadd(child, rest)
+    }
+
+    /// Gives `whole` for an array in one piece that is not empty, and otherwise what `of_tree` does.
+    fn by_layout(
+        &mut self,
+        array: clif::Value,
+        whole: clif::Value,
+        of_tree: impl FnOnce(&mut Self) -> clif::Value,
+    ) -> clif::Value {
+        let done = self.new_block(false);
+        let direct_length = self.builder.ins().load(I32, TRUSTED, array, DIRECT_LENGTH as i32);
+        self.leave_if(direct_length, done, &[whole.into()]);
+        let result = of_tree(self);
+        self.builder.ins().jump(done, &[result.into()]);
+        self.builder.switch_to_block(done);
+        self.builder.append_block_param(done, I64)
+    }
+
+    pub fn leaf_base(&mut self, value: Value, kind: Kind) -> clif::Value {
+        let (array, index) = (self.arg(value, 0), self.arg(value, 1));
+        self.by_layout(array, array, |lowering| {
+            let offset = lowering.offset_of(index, kind);
+            let element = lowering.walk(array, offset);
+            let first = lowering.builder.ins().isub(element, offset);
+            lowering.builder.ins().iadd_imm_s(first, -i64::from(ELEMENTS))
+        })
+    }
+
+    pub fn leaf_mask(&mut self, value: Value, kind: Kind) -> clif::Value {
+        let (array, all) = (self.arg(value, 0), self.word(i32::MAX.into()));
+        self.by_layout(array, all, |lowering| {
+            let (one, node_bits) =
+                (lowering.word(1), lowering.builder.ins().uload8(I64, TRUSTED, array, NODE_BITS as i32));
+            let bytes = lowering.builder.ins().ishl(one, node_bits);
+            let elements = lowering.builder.ins().ushr_imm_u(bytes, i64::from(kind.shift()));
+            lowering.builder.ins().iadd_imm_s(elements, -1)
+        })
+    }
+}
