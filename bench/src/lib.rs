@@ -3,8 +3,10 @@
 //! It knows nothing of the VM's insides. Every figure comes from a child process's output, or from its `--stats`.
 
 mod barriers;
+mod contention;
 mod costs;
 mod fit;
+mod fragmentation;
 mod java;
 mod latency;
 mod machine;

@@ -19,9 +19,9 @@ const SOURCES: &[(&str, &str)] = sources! {
     "costs": "Cycles.rtj";
     "latency": "Control.rtj" "Forest.rtj" "PlainControl.rtj" "RealtimeControl.rtj";
     "startup": "Hello.java" "Report.java";
-    "throughput": "Boxes.rtj" "Codecs.rtj" "Collisions.rtj" "Dispatch.rtj" "Filters.rtj" "Fourier.rtj"
-        "Matrices.rtj" "Monitors.rtj" "Orbits.rtj" "Splay.rtj" "Text.rtj" "Threaded.rtj" "Trees.rtj"
-        "Workload.rtj";
+    "throughput": "Boxes.rtj" "Codecs.rtj" "Collisions.rtj" "Contention.rtj" "Dispatch.rtj" "Filters.rtj"
+        "Fourier.rtj" "Fragmentation.rtj" "Matrices.rtj" "Monitors.rtj" "Orbits.rtj" "Splay.rtj" "Text.rtj"
+        "Threaded.rtj" "Trees.rtj" "Workload.rtj";
 };
 
 pub fn unpack(root: &Path) -> io::Result<()> {

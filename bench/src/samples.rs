@@ -50,6 +50,18 @@ pub fn median(times: &[f64]) -> Option<f64> {
     Samples::new(times.iter().copied()).map(|samples| samples.at(500))
 }
 
+/// The median of the times of each name, in the order in which the names first come.
+pub fn medians_by_name(times: &[(f64, String)]) -> Vec<(String, f64)> {
+    let mut medians: Vec<(String, f64)> = Vec::new();
+    for (_, name) in times {
+        if medians.iter().all(|known| known.0 != *name) {
+            let own: Vec<f64> = times.iter().filter(|time| time.1 == *name).map(|time| time.0).collect();
+            medians.extend(median(&own).map(|median| (name.clone(), median)));
+        }
+    }
+    medians
+}
+
 pub fn geometric_mean(ratios: impl Iterator<Item = f64>) -> Option<f64> {
     let (count, sum) = ratios.fold((0.0, 0.0), |(count, sum), ratio| (count + 1.0, sum + ratio.ln()));
     (count > 0.0).then(|| f64::exp(sum / count))

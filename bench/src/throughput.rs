@@ -4,10 +4,12 @@ use std::fmt;
 
 use serde::Serialize;
 
+use crate::contention::{self, Contention};
+use crate::fragmentation::{self, Fragmentation};
 use crate::samples::geometric_mean;
 use crate::session::Session;
 use crate::table::{Table, optional, ratio, time};
-use crate::{Error, Result, process};
+use crate::{Collector, Error, Result, process};
 
 /// Each class of the package `throughput`, and whether it is numeric.
 pub const PROGRAMS: [(&str, bool); 12] = [
@@ -25,12 +27,18 @@ pub const PROGRAMS: [(&str, bool); 12] = [
     ("Text", false),
 ];
 
+/// Two more, which have tables of their own and are in no mean.
+const CONTENTION: &str = "Contention";
+const FRAGMENTATION: &str = "Fragmentation";
+
 #[derive(Serialize)]
 pub struct Throughput {
     programs: Vec<Program>,
     geometric_mean: Option<f64>,
     numeric_geometric_mean: Option<f64>,
     threaded_geometric_mean: Option<f64>,
+    contention: Option<Contention>,
+    fragmentation: Option<Fragmentation>,
 }
 
 #[derive(Serialize)]
@@ -48,12 +56,20 @@ struct Program {
 }
 
 pub fn run(session: &Session) -> Result<Throughput> {
-    let chosen = session.chosen(PROGRAMS, |program| program.0.to_owned())?;
+    let others = [(CONTENTION, false), (FRAGMENTATION, false)];
+    let chosen = session.chosen(PROGRAMS.into_iter().chain(others), |program| program.0.to_owned())?;
     session.compile("throughput")?;
-    let mut programs = Vec::new();
+    let (mut programs, mut contention, mut fragmentation) = (Vec::new(), None, None);
     for (index, &(name, numeric)) in chosen.iter().enumerate() {
         session.progress(index, chosen.len(), name);
-        programs.push(measure(session, name, numeric)?);
+        match name {
+            CONTENTION => contention = Some(contention::run(session)?),
+            FRAGMENTATION if session.settings.collector == Collector::Copying => {
+                session.note("Fragmentation is left out, since the copying collector has none.")
+            }
+            FRAGMENTATION => fragmentation = Some(fragmentation::run(session)?),
+            _ => programs.push(measure(session, name, numeric)?),
+        }
     }
     let mean = |ratio: fn(&Program) -> Option<f64>| geometric_mean(programs.iter().filter_map(ratio));
     Ok(Throughput {
@@ -61,6 +77,8 @@ pub fn run(session: &Session) -> Result<Throughput> {
         numeric_geometric_mean: mean(|one| one.ratio.filter(|_| one.numeric)),
         threaded_geometric_mean: mean(|one| one.threaded_ratio),
         programs,
+        contention,
+        fragmentation,
     })
 }
 
@@ -104,6 +122,16 @@ fn measure(session: &Session, name: &'static str, numeric: bool) -> Result<Progr
 
 impl fmt::Display for Throughput {
     fn fmt(&self, out: &mut fmt::Formatter<'_>) -> fmt::Result {
+        if !self.programs.is_empty() {
+            self.show_programs(out)?;
+        }
+        self.contention.iter().try_for_each(|table| write!(out, "\n{table}"))?;
+        self.fragmentation.iter().try_for_each(|table| write!(out, "\n{table}"))
+    }
+}
+
+impl Throughput {
+    fn show_programs(&self, out: &mut fmt::Formatter<'_>) -> fmt::Result {
         let mut table = Table::new(&["mean round", "HotSpot", "rtvm", "ratio", "with threads", "ratio"]);
         for one in &self.programs {
             let [java, rtvm, threaded] =
