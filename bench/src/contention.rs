@@ -45,7 +45,10 @@ impl fmt::Display for Contention {
     fn fmt(&self, out: &mut fmt::Formatter<'_>) -> fmt::Result {
         let mut table = Table::new(&["under contention, median round", "HotSpot", "rtvm", "ratio"]);
         for shape in &self.0 {
-            table.row(&shape.name, [optional(shape.java_ns, time), time(shape.rtvm_ns), optional(shape.ratio, ratio)]);
+            table.row(
+                &shape.name,
+                [optional(shape.java_ns, time), time(shape.rtvm_ns), optional(shape.ratio, ratio)],
+            );
         }
         writeln!(out, "{table}")
     }

@@ -116,6 +116,8 @@ pub struct Heap {
     pub allocated_bytes: u64,
     pub freed_by_counting_bytes: u64,
     pub freed_by_tracing_bytes: u64,
+    /// How many arrays were made as trees, because no run of free blocks was long enough.
+    pub tree_arrays: u64,
 }
 
 /// The collector's settings and totals.

@@ -24,6 +24,7 @@ pub fn write(record: &Record, file: &mut dyn Write) -> io::Result<()> {
             "allocated_bytes": heap.allocated_bytes,
             "freed_by_counting_bytes": heap.freed_by_counting_bytes,
             "freed_by_tracing_bytes": heap.freed_by_tracing_bytes,
+            "tree_arrays": heap.tree_arrays,
         },
         "collector": {
             "kind": if copying.is_some() { "copying" } else { "hybrid" },

@@ -49,7 +49,10 @@ fn both_collectors_give_one_checksum() {
 #[test]
 fn contention_and_fragmentation_have_tables_of_their_own() {
     let (results, _) = alone("throughput --only Contention");
-    assert_eq!(results["contention"].as_array().unwrap().iter().filter(|row| row["rtvm_ns"].is_f64()).count(), 14);
+    assert_eq!(
+        results["contention"].as_array().unwrap().iter().filter(|row| row["rtvm_ns"].is_f64()).count(),
+        14
+    );
     let (results, _) = alone("throughput --only Fragmentation");
     assert!(results["fragmentation"][4]["loops"][8]["tree_ns"].is_f64(), "{results}");
 }

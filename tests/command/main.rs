@@ -3,6 +3,7 @@
 mod bad_input;
 mod bench;
 mod class_files;
+mod contention;
 mod differential;
 mod endings;
 mod examples;
@@ -20,6 +21,7 @@ mod snapshots;
 #[path = "../support/mod.rs"]
 mod support;
 mod task_sets;
+mod trees;
 mod verdicts;
 
 use std::io::Write;

@@ -69,6 +69,7 @@ fn sample() -> Record {
             allocated_bytes: 3096,
             freed_by_counting_bytes: 1500,
             freed_by_tracing_bytes: 500,
+            tree_arrays: 3,
         },
         collector: Collector {
             priority: 10,

@@ -24,7 +24,7 @@ fn every_total_has_its_key() {
     });
     let heap = json!({
         "size_bytes": 8192, "peak_bytes": 6144, "peak_live_bytes": 2048, "allocated_bytes": 3096,
-        "freed_by_counting_bytes": 1500, "freed_by_tracing_bytes": 500,
+        "freed_by_counting_bytes": 1500, "freed_by_tracing_bytes": 500, "tree_arrays": 3,
     });
     let collector = json!({
         "kind": "hybrid", "priority": 10, "period_ns": null, "cycles": 2, "capacity_ns": null,

@@ -38,8 +38,7 @@ impl Thread {
         if self.vm.options.moves_objects() {
             self.vm.threads.gate.running.fetch_sub(1, SeqCst);
         }
-        self.run_lock.release();
-        self.summons.release_if_own();
+        self.release_run_lock();
     }
 }
 

@@ -38,6 +38,11 @@ impl Thread {
         }
     }
 
+    pub(super) fn release_run_lock(&self) {
+        self.run_lock.release();
+        self.summons.release_if_own();
+    }
+
     pub fn request_poll(&self) {
         self.limit.store(POLL, SeqCst);
     }
@@ -45,6 +50,9 @@ impl Thread {
     /// Answers whatever made a loop's or a method's poll fail.
     pub fn poll(&self) {
         self.limit.store(self.stack_limit.get(), SeqCst);
+        if self.is_inspected.load(SeqCst) {
+            self.request_poll();
+        }
         self.shake_hands();
         self.summons.release_if_own();
         if self.vm.options.simulate || self.run_lock.has_waiters() {
@@ -75,11 +83,15 @@ impl Thread {
             return look();
         }
         if !self.run_lock.try_acquire() {
+            // The thread polls until it has seen the wait, whose timeout does not count while the thread runs.
+            self.is_inspected.store(true, SeqCst);
             self.request_poll();
-            self.run_lock.acquire_within(INSPECTION_PATIENCE).then_some(())?;
+            let has_stopped = self.run_lock.acquire_within(INSPECTION_PATIENCE);
+            self.is_inspected.store(false, SeqCst);
+            has_stopped.then_some(())?;
         }
         let result = look();
-        self.run_lock.release();
+        self.release_run_lock();
         result
     }
 

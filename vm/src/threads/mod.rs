@@ -77,6 +77,8 @@ pub struct Thread {
     run_lock: Lock,
     /// The hybrid collector makes this the thread's, and waits for it. The thread lets go when it answers or blocks.
     summons: Lock,
+    /// Another thread is about to wait for the run lock.
+    is_inspected: AtomicBool,
     /// How often it has been taken, under the copying collector.
     runs: Owned<u64>,
     /// The collector must shake hands with the thread.

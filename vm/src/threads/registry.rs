@@ -71,6 +71,7 @@ impl Thread {
             failing_allocation: Owned::default(),
             run_lock: Lock::default(),
             summons: Lock::default(),
+            is_inspected: Default::default(),
             runs: Owned::default(),
             attached: Default::default(),
             stack_limit: Owned::default(),

@@ -186,6 +186,7 @@ impl Semispaces {
             allocated_bytes: freed + u64::from(held),
             freed_by_counting_bytes: 0,
             freed_by_tracing_bytes: freed,
+            tree_arrays: 0,
         }
     }
 }

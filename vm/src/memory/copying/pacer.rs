@@ -4,7 +4,7 @@
 //! and `polling` cycles follow each other for as long as anything is allocated, which is what their analyses assume.
 
 use super::{Claim, Semispaces};
-use crate::memory::heap::{Activity, Standing};
+use crate::memory::heap::{Activity, Reserve, Standing};
 use crate::options::{CollectorOptions, Schedule};
 use crate::platform::{Instant, platform};
 use crate::{Bytes, Priority};
@@ -83,7 +83,7 @@ impl Pacer {
     /// Sets the reserve and the level for the next cycle, from the room that there is.
     pub fn replan(&self, heap: &Semispaces) {
         let (room, now) = (heap.room(Claim::Safe), platform().now());
-        heap.reserve.plan(self.options.reserve.unwrap_or(Bytes(heap.size().0 / 4)));
+        heap.reserve.plan(Reserve::choose(&self.options, Bytes(heap.size().0 / 4), heap.capacity));
         // When live data has left little but the reserve, keeping clear of it would cost a cycle for each allocation.
         let untouched = (heap.reserve.size().0 as u32).min(room / 2);
         let margin = (room - untouched) / if heap.reserve.has_users() { 3 } else { 16 };

@@ -1,6 +1,7 @@
 //! The free memory that only the threads above the collector may use. There is none while no such thread exists.
 
 use crate::Bytes;
+use crate::options::CollectorOptions;
 use std::sync::atomic::Ordering::{Relaxed, SeqCst};
 use std::sync::atomic::{AtomicBool, AtomicU32, AtomicU64};
 
@@ -27,6 +28,12 @@ impl Reserve {
 
     pub(in crate::memory) fn remove_user(&self) {
         self.users.fetch_sub(1, SeqCst);
+    }
+
+    /// The size that the options give, or else the `usual` one, as far as `--max-live` leaves room for it in the heap.
+    pub(in crate::memory) fn choose(options: &CollectorOptions, usual: Bytes, heap: Bytes) -> Bytes {
+        let beside_live = Bytes(heap.0.saturating_sub(options.max_live.unwrap_or_default().0));
+        options.reserve.unwrap_or(usual.min(beside_live))
     }
 
     pub(in crate::memory) fn plan(&self, size: Bytes) {

@@ -217,6 +217,7 @@ impl Hybrid {
             allocated_bytes: bytes_of(self.allocated()),
             freed_by_counting_bytes: total(&self.totals.freed_by_counting),
             freed_by_tracing_bytes: total(&self.totals.freed_by_tracing),
+            tree_arrays: self.totals.trees.load(Relaxed),
         }
     }
 

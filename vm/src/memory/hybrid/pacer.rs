@@ -5,7 +5,7 @@
 //! they wake it, are preempted by it, and wait for it rather than touch the reserve.
 
 use super::{Blocks, Hybrid, blocks_in, bytes_of};
-use crate::memory::heap::Standing;
+use crate::memory::heap::{Reserve, Standing};
 use crate::options::{CollectorOptions, Schedule};
 use crate::platform::{Instant, Locked, platform, sleep_until};
 use crate::{Bytes, Priority};
@@ -401,10 +401,10 @@ impl Pacer {
             let elapsed = now.since(std::mem::replace(&mut plan.last_round, now));
             plan.urgent_demand = urgent_blocks.max(plan.urgent_demand - plan.urgent_demand / 16);
             let measured = plan.urgent_demand.clamp(committed / 16, committed / 4);
-            let reserve = self.options.reserve.map_or(measured, blocks_in);
-            heap.reserve.plan(Bytes(bytes_of(reserve)));
+            let reserve = Reserve::choose(&self.options, Bytes(bytes_of(measured)), Bytes(bytes_of(heap.capacity)));
+            heap.reserve.plan(reserve);
             let is_set = self.options.reserve.is_some() || heap.reserve.has_users();
-            self.promotion_level.store(if is_set { reserve } else { 0 }, Relaxed);
+            self.promotion_level.store(if is_set { blocks_in(reserve) } else { 0 }, Relaxed);
             let floor = Pacer::untouched(heap, available);
             let budget = (available.saturating_sub(floor) / 3).min(blocks_in(ROUND_BUDGET)).max(1);
             let level = if heap.stress { Blocks::MAX } else { available.saturating_sub(budget) };
