@@ -4,6 +4,7 @@ mod bad_input;
 mod bench;
 mod class_files;
 mod contention;
+mod dates;
 mod differential;
 mod endings;
 mod examples;

@@ -6,7 +6,9 @@ use super::{Code, Condition, Features, Flags, Insn, Type, World};
 pub(super) fn is_solitary(world: &World, features: Features) -> bool {
     let uses = |native: &str| world.is_reachable("rtvm/internal/Threads", native);
     // The collector empties a scope whose object has died, and would then be a second thread that changes counts.
-    !(features.scopes || features.monitor_hooks || ["start", "holdsLock", "awaitTopic"].into_iter().any(uses))
+    !(features.scopes
+        || features.monitor_hooks
+        || ["start", "holdsLock", "awaitTopic", "awaitUntil"].into_iter().any(uses))
 }
 
 /// Makes volatile fields plain, and gives plain code to the natives that only synchronise.

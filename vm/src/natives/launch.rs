@@ -1,20 +1,9 @@
-//! What a program is started with: its arguments, properties, environment and calendar.
+//! What a program is started with: its arguments, properties and environment.
 
 use super::Conduct::{Allocating, Pure};
 use super::table::Table;
 use crate::Options;
-use crate::platform::platform;
 use crate::threads::Thread;
-use std::time::{Duration, SystemTime};
-
-/// A simulation begins at noon on 1 January 2020, UTC.
-const SIMULATED_DATE: Duration = Duration::from_secs(1_577_880_000);
-
-pub fn epoch_offset_nanos(options: &Options) -> i64 {
-    let date =
-        if options.simulate { SIMULATED_DATE } else { SystemTime::UNIX_EPOCH.elapsed().unwrap_or_default() };
-    date.as_nanos() as i64 - platform().now().0
-}
 
 pub fn launch_lists(options: &Options) -> [Vec<String>; 3] {
     let variable = |name: &str| std::env::var(name).unwrap_or_else(|_| "?".into());
@@ -57,7 +46,6 @@ pub fn register(table: &mut Table) {
         let text = thread.vm.launch_lists.get(list as usize).and_then(|list| list.get(index as usize));
         text.map(|text| thread.new_string(text.encode_utf16())).transpose()
     });
-    table.add("Vm.epochOffsetNanos", Pure, |thread: &Thread| thread.vm.epoch_offset_nanos);
     table.add("Vm.assertionsEnabled", Pure, |thread: &Thread| thread.vm.options.assertions);
     table.add("Vm.availableProcessors", Pure, |thread: &Thread| thread.vm.processors as i32);
 }

@@ -16,7 +16,7 @@ mod threads;
 mod transfer;
 mod unicode;
 
-pub use launch::{epoch_offset_nanos, launch_lists};
+pub use launch::launch_lists;
 pub use table::{Conduct, Native};
 
 use crate::link::effects::Effects;

@@ -4,6 +4,7 @@ use super::Conduct::{Allocating, Blocking, Pure, Reading, Writing};
 use super::table::Table;
 use crate::link::{Class, Method};
 use crate::memory::ObjectRef;
+use crate::platform::calendar::{Date, Deadline};
 use crate::platform::simulated::FUEL;
 use crate::platform::{platform, sleep_for_ever};
 use crate::runtime::{Cause, Criticality, Spacing, Stream, Vm, await_signal, catch_signal};
@@ -30,6 +31,14 @@ pub fn register(table: &mut Table) {
     table.add("Vm.nanoTime", Reading, |thread: &Thread| {
         thread.vm.spend(CLOCK_COST);
         platform().now().0
+    });
+    table.add("Vm.epochOffsetNanos", Pure, |thread: &Thread| thread.vm.calendar.first_offset_nanos);
+    table.add("Vm.currentTimeMillis", Reading, |thread: &Thread| {
+        thread.vm.spend(CLOCK_COST);
+        thread.vm.calendar.today().0
+    });
+    table.add("Vm.nextLookAt", Reading, |thread: &Thread, date: i64| {
+        thread.vm.calendar.next_look(Deadline::On(Date(date))).unwrap_or_default().0
     });
     table.add("Vm.collect", Blocking, |thread: &Thread| thread.collect());
     table.add(

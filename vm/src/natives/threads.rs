@@ -4,6 +4,7 @@ use super::Conduct::{Blocking, Reading, Writing};
 use super::table::Table;
 use crate::link::Upcall;
 use crate::memory::ObjectRef;
+use crate::platform::calendar::{Date, Deadline};
 use crate::platform::{Instant, platform};
 use crate::runtime::Thrown;
 use crate::threads::{Blueprint, Handle, Thread, Topic};
@@ -105,7 +106,10 @@ pub fn register(table: &mut Table) {
     table.add("Threads.yieldNow", Blocking, |caller: &Thread| caller.blocking(|| platform().yield_now()));
     table.add("Threads.park", Blocking, |caller: &Thread, deadline: i64| caller.park(Instant(deadline)));
     table.add("Threads.awaitPermit", Blocking, |caller: &Thread, deadline: i64| {
-        caller.await_permit(Instant(deadline))
+        caller.await_permit(Instant(deadline).into())
+    });
+    table.add("Threads.awaitPermitUntil", Blocking, |caller: &Thread, date: i64| {
+        caller.await_permit(Deadline::On(Date(date)))
     });
     // A wake that reaches the next thread in the same place is only one of the early returns that `park` may make.
     table.add("Threads.unpark", Writing, |caller: &Thread, handle: i64| {
@@ -126,9 +130,12 @@ pub fn register(table: &mut Table) {
         "Threads.awaitTopic",
         Blocking,
         |caller: &Thread, object: ObjectRef, topic: i64, deadline: i64| {
-            caller.await_notification(object, Topic(topic), Instant(deadline))
+            caller.await_notification(object, Topic(topic), Instant(deadline).into())
         },
     );
+    table.add("Threads.awaitUntil", Blocking, |caller: &Thread, object: ObjectRef, date: i64| {
+        caller.await_notification(object, Topic(0), Deadline::On(Date(date)))
+    });
     table.add("Threads.signalTopic", Writing, |caller: &Thread, object: ObjectRef, topic: i64, all: bool| {
         caller.notify(object, Topic(topic), all)
     });

@@ -1,5 +1,6 @@
 //! Time, threads and locks: the one interface through which the VM meets a scheduler, Linux's or a simulated one.
 
+pub mod calendar;
 mod cpu_clocks;
 mod linux;
 mod lock;

@@ -68,6 +68,7 @@ pub fn describe(vm: &Vm) -> String {
             }
             WaitState::Waiting if !object.is_null() => format!("waits for a notification on {}", monitor()),
             WaitState::Waiting => "waits for another thread".into(),
+            WaitState::WaitingForAges => "waits with a time limit of more than 200 years".into(),
             WaitState::Running | WaitState::TimedWaiting => continue,
         };
         text += &format!("\n  thread {} {wait}", name(thread));

@@ -34,6 +34,7 @@ use crate::memory::heap::Heap;
 use crate::memory::{Memory, ObjectRef, arena};
 use crate::natives::Natives;
 use crate::natives::raw_memory::Window;
+use crate::platform::calendar::Calendar;
 use crate::platform::simulated::{FUEL, Simulated};
 use crate::platform::{self, rights};
 use crate::threads::{Monitors, Registry};
@@ -68,7 +69,7 @@ pub struct Vm {
     pub windows: Vec<Window>,
     /// What `Vm.launchString` reads: arguments, properties and environment.
     pub launch_lists: [Vec<String>; 3],
-    pub epoch_offset_nanos: i64,
+    pub calendar: Calendar,
     pub processors: usize,
     pub monitor_hooks_enabled: AtomicBool,
     simulation: Option<&'static Simulated>,
@@ -125,7 +126,7 @@ impl Vm {
             ending: Ending::default(),
             windows,
             launch_lists: crate::natives::launch_lists(options),
-            epoch_offset_nanos: crate::natives::epoch_offset_nanos(options),
+            calendar: Calendar::new(options.simulate),
             processors: if options.simulate || options.moves_objects() { 1 } else { rights::usable_cpus() },
             monitor_hooks_enabled: AtomicBool::new(false),
             simulation,

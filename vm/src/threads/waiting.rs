@@ -2,6 +2,7 @@
 
 use super::{Handle, Registry, Thread};
 use crate::memory::{ObjectRef, Region};
+use crate::platform::calendar::Deadline;
 use crate::platform::{Instant, platform};
 use std::sync::atomic::Ordering::{Relaxed, SeqCst};
 use std::sync::atomic::{AtomicBool, AtomicU8, AtomicU32, AtomicUsize};
@@ -13,6 +14,8 @@ pub enum WaitState {
     Blocked = 1,
     Waiting = 2,
     TimedWaiting = 3,
+    /// With a time limit that no run reaches.
+    WaitingForAges = 4,
 }
 
 #[derive(Default)]
@@ -61,7 +64,8 @@ impl Registry {
 impl Thread {
     pub fn wait_state(&self) -> WaitState {
         use WaitState::*;
-        [Running, Blocked, Waiting, TimedWaiting][usize::from(self.waiting.state.load(SeqCst))]
+        [Running, Blocked, Waiting, TimedWaiting, WaitingForAges]
+            [usize::from(self.waiting.state.load(SeqCst))]
     }
 
     /// The object whose monitor the thread wants or waits on, if any.
@@ -77,22 +81,26 @@ impl Thread {
     }
 
     /// Sleeps until `done`, the deadline or an interrupt.
-    pub(super) fn sleep(&self, deadline: Instant, done: impl Fn() -> bool) {
+    pub(super) fn sleep(&self, deadline: impl Into<Deadline>, done: impl Fn() -> bool) {
+        let deadline = deadline.into();
         self.blocking(|| {
-            self.waiting.set_state(if deadline == Instant::NEVER {
-                WaitState::Waiting
-            } else {
-                WaitState::TimedWaiting
+            let mut next_look = self.vm.calendar.next_look(deadline);
+            self.waiting.set_state(match next_look {
+                _ if deadline == Deadline::At(Instant::NEVER) => WaitState::Waiting,
+                Some(Instant::NEVER) => WaitState::WaitingForAges,
+                _ => WaitState::TimedWaiting,
             });
+            let mut slept_until =
+                if let Deadline::At(instant) = deadline { instant } else { Instant::default() };
             loop {
                 let seen = self.waiting.signal();
-                if done() || self.waiting.interrupted.load(SeqCst) || platform().now() >= deadline {
-                    break;
-                }
-                self.waiting.await_signal(seen, deadline);
+                let is_over = done() || self.waiting.interrupted.load(SeqCst);
+                let Some(until) = next_look.filter(|_| !is_over) else { break };
+                self.waiting.await_signal(seen, until);
+                (slept_until, next_look) = (until, self.vm.calendar.next_look(deadline));
             }
             self.waiting.set_state(WaitState::Running);
-            self.vm.ending.hold_if_overdue(deadline);
+            self.vm.ending.hold_if_overdue(slept_until);
         });
     }
 
@@ -105,7 +113,7 @@ impl Thread {
         self.wake();
     }
 
-    pub fn await_permit(&self, deadline: Instant) {
+    pub fn await_permit(&self, deadline: Deadline) {
         self.sleep(deadline, || self.waiting.permit.swap(false, SeqCst));
     }
 

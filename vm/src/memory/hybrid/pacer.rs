@@ -401,7 +401,8 @@ impl Pacer {
             let elapsed = now.since(std::mem::replace(&mut plan.last_round, now));
             plan.urgent_demand = urgent_blocks.max(plan.urgent_demand - plan.urgent_demand / 16);
             let measured = plan.urgent_demand.clamp(committed / 16, committed / 4);
-            let reserve = Reserve::choose(&self.options, Bytes(bytes_of(measured)), Bytes(bytes_of(heap.capacity)));
+            let reserve =
+                Reserve::choose(&self.options, Bytes(bytes_of(measured)), Bytes(bytes_of(heap.capacity)));
             heap.reserve.plan(reserve);
             let is_set = self.options.reserve.is_some() || heap.reserve.has_users();
             self.promotion_level.store(if is_set { blocks_in(reserve) } else { 0 }, Relaxed);

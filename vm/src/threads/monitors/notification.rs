@@ -2,7 +2,7 @@
 
 use super::records::Record;
 use crate::memory::ObjectRef;
-use crate::platform::Instant;
+use crate::platform::calendar::Deadline;
 use crate::threads::Thread;
 use std::cmp::Reverse;
 use std::sync::atomic::Ordering::{Relaxed, SeqCst};
@@ -14,7 +14,7 @@ pub struct Topic(pub i64);
 
 impl Thread {
     /// Waits on a monitor that the thread holds. True if it was notified.
-    pub fn await_notification(&self, object: ObjectRef, topic: Topic, deadline: Instant) -> bool {
+    pub fn await_notification(&self, object: ObjectRef, topic: Topic, deadline: Deadline) -> bool {
         let (object, is_notified) = (object.current(), &self.contender.is_notified);
         let record = self.holds_lock(object).then(|| self.vm.monitors.join(self, object));
         let Some(record) = record.flatten() else { return false };
