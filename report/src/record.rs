@@ -139,6 +139,10 @@ pub struct Collector {
 }
 
 impl Collector {
+    pub(crate) fn is_idle(&self) -> bool {
+        self.copying.as_ref().is_some_and(|copying| copying.is_idle)
+    }
+
     /// Passes on a figure that only a whole cycle can tell.
     pub(crate) fn if_measured<T>(&self, figure: T) -> Option<T> {
         (self.cycles > 0).then_some(figure)

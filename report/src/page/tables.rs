@@ -35,7 +35,7 @@ pub fn write_threads(record: &Record, history: &History, file: &mut dyn Write) -
         let if_started = |figure: String| if has_started { figure } else { NOTHING.to_owned() };
         [
             Name(&thread.name).to_string(),
-            verdict::write_of_thread(thread),
+            verdict::markup_of_thread(thread),
             if thread.priority == 0 { "plain".to_owned() } else { thread.priority.to_string() },
             declared(thread.period),
             declared(thread.deadline),
@@ -93,7 +93,7 @@ pub fn write_memory(record: &Record, file: &mut dyn Write) -> io::Result<()> {
             "Longest step",
         ];
         let row = [
-            if copying.is_idle { "idle".to_owned() } else { collector.priority.to_string() },
+            if collector.is_idle() { "idle".to_owned() } else { collector.priority.to_string() },
             size(heap.allocated_bytes),
             live,
             count(collector.cycles),

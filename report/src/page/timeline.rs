@@ -64,7 +64,8 @@ pub fn write(record: &Record, history: &History, file: &mut dyn Write) -> io::Re
 
     let mut lanes: Vec<_> =
         threads.shown.iter().map(|(thread, history)| thread_lane(thread, history, end)).collect();
-    let above = threads.shown.partition_point(|(thread, _)| thread.priority >= record.collector.priority);
+    let priority = if record.collector.is_idle() { 0 } else { record.collector.priority };
+    let above = threads.shown.partition_point(|(thread, _)| thread.priority >= priority);
     lanes.insert(above, collector_lane(record, history));
     for &(index, (area, series)) in &areas.shown {
         let limit =
@@ -160,7 +161,11 @@ fn collector_lane(record: &Record, history: &History) -> Lane<'static> {
     Lane {
         kind: "activity",
         name: "collector",
-        detail: format!("priority {}", record.collector.priority),
+        detail: if record.collector.is_idle() {
+            "idle time".to_owned()
+        } else {
+            format!("priority {}", record.collector.priority)
+        },
         layers: vec![
             ("reclaiming", Layer::Spans(history.reclaiming.closed.clone())),
             ("tracing", Layer::Spans(history.tracing.closed.clone())),

@@ -51,13 +51,13 @@ pub fn of_thread(thread: &Thread) -> Finding {
         _ if thread.real_time_gc_waits() > 0 => (Grade::Warning, "waited for the collector"),
         _ if thread.real_time_console_waits() > 0 => (Grade::Warning, "waited for the console"),
         Thread { deadline: None, .. } => (Grade::Plain, "no deadline"),
-        Thread { releases: 0, .. } => (Grade::Plain, "no release yet"),
+        _ if thread.releases == thread.releases_not_finished => (Grade::Plain, "no release completed yet"),
         _ => (Grade::Good, "met every deadline"),
     };
     (grade, text.to_owned())
 }
 
-pub fn write_of_thread(thread: &Thread) -> String {
+pub fn markup_of_thread(thread: &Thread) -> String {
     let (grade, text) = of_thread(thread);
     format!("<span class=\"verdict {}\">{text}</span>", grade.class())
 }

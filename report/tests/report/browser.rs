@@ -64,6 +64,18 @@ fn the_whole_run_is_drawn_whatever_the_names() {
 }
 
 #[test]
+fn a_series_ends_where_the_recording_did() {
+    let right_end = |dropped_events: u64| {
+        let document = rendered(&Record { dropped_events, ..sample() }, "")?;
+        let last_stroke = outline(&document, "used").rsplit_once('H').unwrap().1;
+        Some(last_stroke.parse::<f64>().unwrap())
+    };
+    let Some((cut, whole)) = right_end(1).zip(right_end(0)) else { return };
+    // The last event is at 81 of 100 ms.
+    assert!((cut / whole - 0.81).abs() < 0.02, "{cut} of {whole}");
+}
+
+#[test]
 fn spans_too_many_to_tell_apart_are_drawn_as_a_share_of_the_time() {
     let turn = |number: u64| {
         let (start, end) = (Duration::from_micros(10 * number), Duration::from_micros(10 * number + 4));

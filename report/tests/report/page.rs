@@ -1,8 +1,8 @@
 //! `--report`, as it reads without its script.
 
-use rtvm_report::{Record, Thread, write_page};
+use rtvm_report::{Copying, Record, Thread, Uncaught, write_page};
 
-use crate::{assert_mentions, ms, sample, with_awkward_names, written};
+use crate::{AWKWARD_NAME, assert_mentions, ms, sample, with_awkward_names, written};
 
 #[test]
 fn each_thread_has_a_verdict() {
@@ -18,6 +18,39 @@ fn each_thread_has_a_verdict() {
     let clean = verdict(|thread| (thread.deadline_misses, thread.gc_waits) = (0, 0));
     assert_mentions(&clean, "good\">met every deadline");
     assert_mentions(&clean, "No deadline was missed in 5 releases. No real-time thread waited");
+}
+
+#[test]
+fn a_run_that_went_wrong_in_any_way_is_not_green() {
+    let colour = |change: fn(&mut Record)| {
+        let mut record = sample();
+        (record.threads[1].deadline_misses, record.threads[1].gc_waits) = (0, 0);
+        change(&mut record);
+        written(write_page, &record)
+            .split("<p class=\"banner ")
+            .nth(1)
+            .unwrap()
+            .split('"')
+            .next()
+            .unwrap()
+            .to_owned()
+    };
+    assert_eq!(colour(|_| ()), "good");
+    assert_eq!(colour(|record| record.threads[0].console_waits = 1), "good");
+    assert_eq!(colour(|record| record.threads[1].console_waits = 1), "warning");
+    assert_eq!(colour(|record| record.exit_status = 130), "warning");
+    assert_eq!(colour(|record| record.exit_status = 2), "bad");
+    assert_eq!(colour(|record| record.deadlock = Some(String::new())), "bad");
+    assert_eq!(colour(|record| record.threads[0].handler_exceptions = 1), "bad");
+    assert_eq!(colour(|record| record.threads[0].died = Some(Uncaught::new(String::new(), ms(500)))), "bad");
+}
+
+#[test]
+fn a_collector_in_idle_time_lies_below_all_threads() {
+    let mut record = sample();
+    record.collector.copying = Some(Copying { is_idle: true, ..Copying::default() });
+    let page = written(write_page, &record);
+    assert_mentions(page.split_once("display</bdi><small>").unwrap().1, "collector</bdi><small>idle time");
 }
 
 #[test]
@@ -40,7 +73,10 @@ fn dropped_events_are_announced() {
 
 #[test]
 fn names_stay_text() {
-    let page = written(write_page, &with_awkward_names());
+    let mut record = with_awkward_names();
+    record.deadlock = Some(AWKWARD_NAME.to_owned());
+    record.threads[0].died = Some(Uncaught::new(AWKWARD_NAME.repeat(100), ms(5)));
+    let page = written(write_page, &record);
     assert_mentions(&page, "&lt;/script&gt;&lt;b id=&quot;stray&quot;&gt;a &amp; 'b'");
     assert_eq!((page.matches("<b id").count(), page.matches("</script>").count()), (0, 1));
 }

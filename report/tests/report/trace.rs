@@ -1,6 +1,6 @@
 //! `--trace`.
 
-use rtvm_report::{EventKind, Record, write_trace};
+use rtvm_report::{Event, EventKind, Record, write_trace};
 use serde_json::Value;
 
 use crate::{AWKWARD_NAME, ms, sample, with_awkward_names, written};
@@ -60,4 +60,23 @@ fn a_gap_in_the_events_invents_no_release() {
     });
     assert_eq!(times(&record, "release"), [(41.0, 14.0), (61.0, 2.0)]);
     assert_eq!(events(&record, "events were dropped")[0]["args"]["count"], 2);
+    assert_eq!(times(&record, "events were dropped"), [(81.0, 0.0)]);
+}
+
+#[test]
+fn each_release_that_never_started_is_a_miss_up_to_a_limit() {
+    let starved = |count: u64| {
+        let kind = EventKind::NeverStarted {
+            thread: 0,
+            count,
+            first_due: ms(10),
+            last_due: ms(50),
+            deadline: ms(5),
+        };
+        Record { events: vec![Event { time: ms(100), kind }], ..sample() }
+    };
+    assert_eq!(times(&starved(3), "deadline missed"), [(15.0, 0.0), (35.0, 0.0), (55.0, 0.0)]);
+    let trace = written(write_trace, &starved(1_000_000_000));
+    assert_eq!(trace.matches("deadline missed").count(), 100_000);
+    assert!(trace.contains("\"never_started\":999900001"));
 }

@@ -66,6 +66,7 @@ fn a_thread_that_catches_up_has_each_miss_once() {
     assert_eq!([&valve["releases"], &valve["releases_not_started"]], [50, 0]);
     // The first `waitForNextPeriod` after a miss completes nothing, so that release has two rounds.
     assert_millis(&valve["worst_response_ns"], 107);
+    assert_millis(&valve["worst_cost_ns"], 1);
 }
 
 #[test]

@@ -56,6 +56,9 @@ pub fn register(table: &mut Table) {
             .recorder
             .note_release(caller, |releases, usage| releases.begin_expected(Instant(due), usage));
     });
+    table.add("Accounts.beginRound", Writing, |caller: &Thread| {
+        caller.vm.recorder.note_release(caller, |releases, usage| releases.end_round(usage));
+    });
     table.add("Accounts.completeRelease", Writing, |caller: &Thread| {
         caller.vm.recorder.note_completion(caller)
     });

@@ -84,7 +84,7 @@ impl Recorder {
         self.with_releases(thread, |releases| releases.prepare_for_firings(firings));
     }
 
-    /// Has `begin` start a release of the caller's.
+    /// Has `begin` start a release of the caller's, or another round of one.
     pub fn note_release(&self, thread: &Thread, begin: impl FnOnce(&mut Releases, Usage)) {
         let usage = thread.own_usage();
         thread.account.with(|account| {

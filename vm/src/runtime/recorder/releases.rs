@@ -114,16 +114,20 @@ impl Releases<'_> {
         was_under_way
     }
 
-    fn judge_under_way(&mut self, now: Instant, usage: Usage) -> bool {
-        let Some(UnderWay { due, deadline, usage_before }) = self.backlog.under_way.take() else {
-            return false;
-        };
-        let totals = &mut *self.totals;
-        totals.deadline_misses += u64::from(now > deadline);
-        totals.worst_response = totals.worst_response.max(now.since(due));
-        totals.worst_cost = totals.worst_cost.max(usage.cpu_time.saturating_sub(usage_before.cpu_time));
-        let allocated_bytes = usage.allocated_bytes.saturating_sub(usage_before.allocated_bytes);
+    /// A late release takes in the next round of the thread's loop. The two together would seem to cost twice as much.
+    pub fn end_round(&mut self, usage: Usage) {
+        let Some(release) = &mut self.backlog.under_way else { return };
+        let (before, totals) = (std::mem::replace(&mut release.usage_before, usage), &mut *self.totals);
+        totals.worst_cost = totals.worst_cost.max(usage.cpu_time.saturating_sub(before.cpu_time));
+        let allocated_bytes = usage.allocated_bytes.saturating_sub(before.allocated_bytes);
         totals.worst_allocation_bytes = totals.worst_allocation_bytes.max(allocated_bytes);
+    }
+
+    fn judge_under_way(&mut self, now: Instant, usage: Usage) -> bool {
+        self.end_round(usage);
+        let Some(UnderWay { due, deadline, .. }) = self.backlog.under_way.take() else { return false };
+        self.totals.deadline_misses += u64::from(now > deadline);
+        self.totals.worst_response = self.totals.worst_response.max(now.since(due));
         true
     }
 
