@@ -137,3 +137,31 @@ fn a_deadlock_is_shown_with_its_threads() {
     assert_eq!(waiting.thread("main")["deadlocked"], true);
     waiting.assert_page_says("The run ended in a deadlock.");
 }
+
+#[test]
+fn a_ring_of_explicit_locks_and_joins_is_a_deadlock_beside_a_healthy_thread() {
+    let main = r#"periodic("valve", 30, new PeriodicParameters(ms(20)), () -> {});
+        Lock first = new ReentrantLock(), second = new ReentrantReadWriteLock().writeLock();
+        Thread left = new Thread(() -> { second.lock(); sleep(10); first.lock(); }, "left");
+        Thread right = new Thread(() -> { sleep(10); second.lock(); }, "right");
+        first.lock();
+        left.start();
+        right.start();
+        right.join();"#;
+    let reports = simulate("--for 100ms", main);
+    let stuck = ["main", "left", "right", "valve"].map(|name| &reports.thread(name)["deadlocked"]);
+    assert_eq!((stuck.map(|flag| flag == true), reports.colour()), ([true, true, true, false], "bad"));
+    reports.assert_page_says("&quot;left&quot; waits for a lock that &quot;main&quot; holds");
+    reports.assert_page_says("&quot;main&quot; waits for &quot;right&quot; to end");
+}
+
+#[test]
+fn a_thread_that_has_passed_a_lock_on_is_in_no_ring_with_its_waiters() {
+    let main = r#"Lock lock = new ReentrantLock();
+        lock.lock();
+        start("next", 40, null, () -> { lock.lock(); sleep(1000); lock.unlock(); });
+        Thread last = start("last", 30, null, lock::lock);
+        lock.unlock();
+        last.join();"#;
+    assert!(simulate("--for 100ms", main).stats["deadlock"].is_null());
+}

@@ -1,4 +1,4 @@
-//! `Accounts`: what the library tells the record of a run about releases, priorities and uncaught exceptions.
+//! `Accounts`: what the library tells the record of a run about releases, priorities, locks and uncaught exceptions.
 
 use super::Conduct::Writing;
 use super::table::Table;
@@ -96,6 +96,11 @@ pub fn register(table: &mut Table) {
             caller.vm.recorder.note(EventKind::Promoted { thread: thread.record_number() });
         }
     });
+
+    table.add("Accounts.noteAwaitedOwner", Writing, |caller: &Thread, handle: i64| {
+        caller.note_awaited_owner(Handle(handle))
+    });
+    table.add("Accounts.noteHandOver", Writing, |caller: &Thread| caller.note_hand_over());
 
     table.add("Accounts.noteUncaught", Writing, |caller: &Thread, exception: ObjectRef, is_fatal: bool| {
         caller.vm.recorder.note_uncaught(caller, exception, is_fatal)

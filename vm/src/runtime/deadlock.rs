@@ -1,10 +1,10 @@
-//! Watches a simulation: records who has the CPU, and explains a run that cannot go on.
+//! Watches a simulation for who has the CPU, and finds and explains the threads that cannot go on.
 
 use super::{Vm, signals};
 use crate::platform::simulated::Observer;
 use crate::platform::{Instant, TaskId};
-use crate::threads::{Thread, WaitState};
-use std::ptr;
+use crate::threads::{Handle, Thread, WaitState};
+use rustc_hash::FxHashSet;
 use std::sync::atomic::Ordering::SeqCst;
 
 impl Observer for Vm {
@@ -22,27 +22,61 @@ impl Observer for Vm {
     }
 }
 
-/// The thread that holds the monitor on which this one is blocked.
-fn blocker(vm: &Vm, thread: &Thread) -> Option<&'static Thread> {
-    let object = thread.awaited_monitor();
-    let is_blocked = thread.wait_state() == WaitState::Blocked && !object.is_null();
-    let task = is_blocked.then(|| vm.monitors.owner(vm, object))??;
-    vm.threads.all().find(|owner| owner.task() == task)
+/// What the library tells of its explicit locks, whose owners the VM cannot see.
+#[derive(Default)]
+pub struct ExplicitLocks {
+    /// The owner of the lock that the thread waits for, and that owner's `hand_overs` when the wait began.
+    awaited: Option<(Handle, u64)>,
+    /// How often the thread has released a lock that had waiters. After that they may be waiting for someone else.
+    hand_overs: u64,
 }
 
-/// Whether the thread is blocked, directly or through others, by threads that block each other.
-pub fn waits_for_cycle(vm: &Vm, thread: &'static Thread) -> bool {
-    let mut chain = vec![thread];
-    // A thread that has just been handed a monitor is its owner, and still seems blocked.
-    while let Some(next) =
-        chain.last().and_then(|&last| blocker(vm, last).filter(|&next| !ptr::eq(next, last)))
-    {
-        if chain.iter().any(|&earlier| ptr::eq(earlier, next)) {
-            return true;
-        }
-        chain.push(next);
+impl Thread {
+    fn hand_overs(&self) -> u64 {
+        self.account.with(|account| account.explicit_locks.hand_overs)
     }
-    false
+
+    pub fn note_hand_over(&self) {
+        self.account.with(|account| account.explicit_locks.hand_overs += 1);
+    }
+
+    pub fn note_awaited_owner(&self, owner: Handle) {
+        let awaited = self.vm.threads.find(owner).map(|thread| (owner, thread.hand_overs()));
+        self.account.with(|account| account.explicit_locks.awaited = awaited);
+    }
+
+    fn awaited_owner(&self) -> Option<&'static Thread> {
+        let (owner, hand_overs) = self.account.with(|account| account.explicit_locks.awaited)?;
+        self.vm.threads.find(owner).filter(|owner| owner.hand_overs() == hand_overs)
+    }
+}
+
+/// The thread whose monitor, explicit lock or end this one waits for without a time limit.
+fn blocker(vm: &Vm, thread: &Thread) -> Option<&'static Thread> {
+    let object = thread.awaited_monitor();
+    match thread.wait_state() {
+        WaitState::Blocked if !object.is_null() => {
+            let task = vm.monitors.owner(vm, object)?;
+            vm.threads.all().find(|owner| owner.task() == task)
+        }
+        WaitState::Waiting => thread.awaited_owner().or_else(|| thread.joined()),
+        _ => None,
+    }
+}
+
+/// The threads that wait for each other in a ring, and those that wait for them. Each is given by its lock id.
+pub fn threads_in_rings(vm: &Vm) -> FxHashSet<u16> {
+    let living = vm.threads.all().filter(|thread| thread.is_alive());
+    let waits = living.filter_map(|thread| Some((thread.lock_id, blocker(vm, thread)?.lock_id)));
+    // A thread that has just been handed a monitor still seems blocked, and one that joins itself means to sleep.
+    let mut waits: Vec<(u16, u16)> = waits.filter(|(waiter, blocker)| waiter != blocker).collect();
+    loop {
+        let waiters: FxHashSet<u16> = waits.iter().map(|&(waiter, _)| waiter).collect();
+        waits.retain(|(_, blocker)| waiters.contains(blocker));
+        if waits.len() == waiters.len() {
+            return waiters;
+        }
+    }
 }
 
 /// Names each thread that waits without a time limit, and the monitor that it waits for.
@@ -65,6 +99,12 @@ pub fn describe(vm: &Vm) -> String {
                     monitor(),
                     blocker(vm, thread).map_or("an ended thread".into(), name)
                 )
+            }
+            WaitState::Waiting if let Some(owner) = thread.awaited_owner() => {
+                format!("waits for a lock that {} holds", name(owner))
+            }
+            WaitState::Waiting if let Some(other) = thread.joined() => {
+                format!("waits for {} to end", name(other))
             }
             WaitState::Waiting if !object.is_null() => format!("waits for a notification on {}", monitor()),
             WaitState::Waiting => "waits for another thread".into(),

@@ -145,6 +145,12 @@ impl Thread {
         }
     }
 
+    /// The thread whose end it waits for.
+    pub fn joined(&self) -> Option<&'static Thread> {
+        let key = Some(self.waiting.watching.load(SeqCst)).filter(|&key| key != 0)?;
+        self.vm.threads.all().find(|other| other.watch_key() == key)
+    }
+
     pub fn await_emptied(&self, scope: &Region, generation: u32, deadline: Instant) {
         scope.watchers.add(1);
         self.watch(scope.address().bits() as usize, deadline, || scope.generation.get() != generation);

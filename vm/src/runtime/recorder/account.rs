@@ -7,6 +7,7 @@ use super::uncaught::Failure;
 use crate::Priority;
 use crate::memory::Area;
 use crate::platform::{Instant, platform};
+use crate::runtime::deadlock::ExplicitLocks;
 use crate::threads::Thread;
 use rtvm_report as report;
 use std::time::Duration;
@@ -18,6 +19,7 @@ const MAX_THREADS: usize = 1000;
 pub struct Account {
     pub totals: report::Thread,
     pub allocation_rate: i64,
+    pub explicit_locks: ExplicitLocks,
     pub(super) backlog: Backlog,
     pub(super) failure: Failure,
     faults_before_first_release: Option<u64>,

@@ -158,13 +158,13 @@ impl Recorder {
 
     /// Marks the threads that can never go on, and describes what they wait for.
     fn note_deadlock(&self, vm: &Vm) -> Option<String> {
-        let has_cycle = living_threads(vm).any(|thread| deadlock::waits_for_cycle(vm, thread));
-        if !has_cycle && !vm.ending.deadlocked.load(SeqCst) {
+        let in_rings = deadlock::threads_in_rings(vm);
+        if in_rings.is_empty() && !vm.ending.deadlocked.load(SeqCst) {
             return None;
         }
         for thread in living_threads(vm) {
             let is_stuck = match thread.wait_state() {
-                _ if has_cycle => deadlock::waits_for_cycle(vm, thread),
+                _ if !in_rings.is_empty() => in_rings.contains(&thread.lock_id),
                 // A thread that runs handlers, or has been descheduled, waits without a limit when all is well.
                 WaitState::Waiting => !thread.account.with(|account| account.backlog.is_between_releases()),
                 state => state == WaitState::Blocked,
