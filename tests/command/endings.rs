@@ -1,5 +1,6 @@
 //! Signals, closed pipes, full disks and a system that refuses memory all end a run cleanly.
 
+use crate::rights::first_cpu;
 use crate::support::process::Outcome;
 use crate::{COLLECTORS, Folder};
 
@@ -42,12 +43,6 @@ fn a_signal_stops_a_spinning_thread_and_the_reports_are_written() {
         assert_eq!(outcome.ends(status, &[]).stdout, "last words");
         assert_reports_are_whole(&folder);
     }
-}
-
-fn first_cpu() -> String {
-    let status = std::fs::read_to_string("/proc/self/status").unwrap();
-    let list = status.split_once("Cpus_allowed_list:").unwrap().1.trim_start();
-    list.chars().take_while(char::is_ascii_digit).collect()
 }
 
 #[test]

@@ -3,6 +3,7 @@
 mod bad_input;
 mod bench;
 mod class_files;
+mod console;
 mod contention;
 mod dates;
 mod differential;

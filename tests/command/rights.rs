@@ -9,6 +9,22 @@ use crate::support::process::{self, Outcome};
 
 const NOBODY: u32 = 65534;
 
+pub fn first_cpu() -> String {
+    let status = std::fs::read_to_string("/proc/self/status").unwrap();
+    let list = status.split_once("Cpus_allowed_list:").unwrap().1.trim_start();
+    list.chars().take_while(char::is_ascii_digit).collect()
+}
+
+/// Whether runs get real-time priorities and can lock all their memory. If not, says what is skipped.
+pub fn may_use_real_time(what: &str) -> bool {
+    let findings = Folder::new().rtvm("doctor").stdout;
+    let may = !findings.contains("problem ") && findings.contains("ok       locked memory");
+    if !may {
+        crate::skip(&format!("{what}: this user lacks the rights for real time"));
+    }
+    may
+}
+
 #[test]
 fn an_ordinary_user_is_warned_once_and_told_what_to_do() {
     let folder = Folder::with_main(

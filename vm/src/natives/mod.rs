@@ -3,6 +3,7 @@
 mod accounts;
 mod areas;
 mod classes;
+mod console;
 mod decimals;
 mod files;
 mod launch;
@@ -34,6 +35,7 @@ impl Natives {
             accounts::register,
             areas::register,
             classes::register,
+            console::register,
             decimals::register,
             files::register,
             launch::register,

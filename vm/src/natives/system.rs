@@ -1,4 +1,4 @@
-//! The natives for the process, the clock, the console, stack traces and recording.
+//! The natives for the process, the clock, stack traces and recording.
 
 use super::Conduct::{Allocating, Blocking, Pure, Reading, Writing};
 use super::table::Table;
@@ -7,14 +7,13 @@ use crate::memory::ObjectRef;
 use crate::platform::calendar::{Date, Deadline};
 use crate::platform::simulated::FUEL;
 use crate::platform::{platform, sleep_for_ever};
-use crate::runtime::{Cause, Criticality, Spacing, Stream, Vm, await_signal, catch_signal};
+use crate::runtime::{Cause, Criticality, Spacing, Vm, await_signal, catch_signal};
 use crate::threads::Thread;
 use std::sync::atomic::Ordering::{Relaxed, SeqCst};
 use std::time::Duration;
 
-/// The virtual time for reading the clock, and for each byte of output.
+/// The virtual time for reading the clock.
 const CLOCK_COST: Duration = Duration::from_nanos(50);
-const BYTE_COST: Duration = Duration::from_nanos(5);
 
 /// The class, the method and the line that an entry of a backtrace stands for.
 pub(super) fn frame(vm: &Vm, number: i32) -> Option<(&Class, &Method, Option<u16>)> {
@@ -41,17 +40,6 @@ pub fn register(table: &mut Table) {
         thread.vm.calendar.next_look(Deadline::On(Date(date))).unwrap_or_default().0
     });
     table.add("Vm.collect", Blocking, |thread: &Thread| thread.collect());
-    table.add(
-        "Vm.writeConsole",
-        Blocking,
-        |thread: &Thread, descriptor: i32, bytes: ObjectRef, from: i32, count: i32| {
-            let stream = if descriptor == 1 { Stream::Output } else { Stream::Error };
-            if bytes.array(0).contains(from, count) {
-                thread.vm.spend(BYTE_COST * count as u32);
-                thread.vm.console.write(thread, stream, bytes, from as u32..(from + count) as u32);
-            }
-        },
-    );
     table.add("Vm.halt", Blocking, |thread: &Thread, status: i32| {
         thread.vm.recorder.note_page_faults(thread);
         thread.blocking::<()>(|| {

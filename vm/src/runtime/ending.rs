@@ -139,8 +139,8 @@ impl Vm {
         if let Some(simulation) = self.simulation {
             simulation.observe(self);
         }
-        if self.console.needs_drainer() {
-            spawn_service("rtvm console", Priority::PLAIN, Box::new(|| self.console.drain_for_ever(self)))?;
+        for drainer in self.console.drainers(self) {
+            spawn_service("rtvm console", Priority::PLAIN, drainer)?;
         }
         let finish = move || {
             ending.conclude(self.begin().map(|()| self.finish()));

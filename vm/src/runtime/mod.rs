@@ -19,7 +19,7 @@ mod step_times;
 pub mod strings;
 
 pub use allocation::{Budgets, Criticality, Spacing};
-pub use console::Stream;
+pub use console::{Gathered, Stream, Text};
 pub use ending::Cause;
 pub use failures::{Failures, Thrown};
 pub use recorder::{Account, Releases};
@@ -176,6 +176,7 @@ impl Vm {
             }
             arena::require_residence();
             self.memory.make_resident();
+            self.console.make_resident();
             self.ending.raise_supervisor();
         }
         self.memory.heap.expect_priority(priority);

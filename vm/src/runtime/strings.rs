@@ -69,8 +69,13 @@ impl Strings {
         })
     }
 
+    /// The `char[]` of a string.
+    pub fn value(&self, string: ObjectRef) -> ObjectRef {
+        ObjectRef::at(string.field(self.value))
+    }
+
     fn characters(&self, string: ObjectRef) -> Array {
-        ObjectRef::at(string.field(self.value)).array(1)
+        self.value(string).array(1)
     }
 
     /// The UTF-16 code units of a string.

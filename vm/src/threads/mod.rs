@@ -21,7 +21,7 @@ use crate::memory::heap::Mutator;
 use crate::memory::{Area, ObjectRef, Region, ScopeStack};
 use crate::owned::Owned;
 use crate::platform::{Lock, Locked, TaskId};
-use crate::runtime::{Account, Budgets, Criticality, Failures, Spacing, Vm};
+use crate::runtime::{Account, Budgets, Criticality, Failures, Gathered, Spacing, Vm};
 use std::sync::atomic::Ordering::{Relaxed, SeqCst};
 use std::sync::atomic::{AtomicBool, AtomicU8, AtomicU32, AtomicUsize};
 
@@ -65,6 +65,7 @@ pub struct Thread {
     pub failures: Failures,
     pub in_monitor_hook: Owned<bool>,
     pub account: Locked<Account>,
+    pub gathered: Locked<Gathered>,
     /// The thread's place in the record of the run.
     pub number: AtomicU32,
     pub slow_allocations: Owned<u64>,

@@ -65,6 +65,7 @@ impl Thread {
             failures: Failures::new(vm)?,
             in_monitor_hook: Owned::default(),
             account: Locked::default(),
+            gathered: Locked::default(),
             number: Default::default(),
             slow_allocations: Owned::default(),
             has_waited: Owned::default(),
