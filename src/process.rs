@@ -6,6 +6,14 @@ pub fn prepare() {
     // SAFETY: ignoring a signal installs no code. Past `ulimit -f` a write now fails, as on a full disk.
     unsafe { libc::signal(libc::SIGXFSZ, libc::SIG_IGN) };
 
+    // A mask that the launcher had is inherited, and would keep Ctrl-C from a compilation or a run.
+    let mut no_signals = std::mem::MaybeUninit::uninit();
+    // SAFETY: the first call initialises the set, and the second only reads it.
+    unsafe {
+        libc::sigemptyset(no_signals.as_mut_ptr());
+        libc::pthread_sigmask(libc::SIG_SETMASK, no_signals.as_ptr(), std::ptr::null_mut());
+    }
+
     // A program that ran on without its collector or its console would hang, with a machine in its hands.
     let describe = std::panic::take_hook();
     std::panic::set_hook(Box::new(move |panic| {

@@ -55,11 +55,13 @@ pub struct Thread {
     pub first_handler_exception: Option<Uncaught>,
     /// Whether it is one of the threads that can never go on.
     pub deadlocked: bool,
+    /// Whether it is a shutdown hook that the run did not wait for.
+    pub cut_short: bool,
     /// How often an allocation waited for the collector.
     pub gc_waits: u64,
     /// From its first release on.
     pub page_faults: u64,
-    /// How often it waited for room in the console's buffer.
+    /// How many of its calls to print had to wait: for room in the console's buffer, or for another thread.
     pub console_waits: u64,
     /// Of these two kinds of wait, those before it got a real-time priority, if it has one.
     pub gc_waits_while_plain: u64,

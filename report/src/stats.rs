@@ -64,6 +64,7 @@ fn thread(thread: &Thread) -> Value {
         "first_handler_exception": first_thrown.map(|first| &first.exception),
         "first_handler_exception_at_ns": first_thrown.map(|first| nanoseconds(first.time)),
         "deadlocked": thread.deadlocked,
+        "cut_short": thread.cut_short,
         "gc_waits": thread.gc_waits,
         "page_faults": thread.page_faults,
         "console_waits": thread.console_waits,

@@ -45,10 +45,13 @@ struct Time {
     /// Stop after this long, with exit status 0 and all reports written
     #[arg(long = "for", value_name = "TIME", value_parser = values::time)]
     stop_after: Option<Duration>,
+    /// How long shutdown hooks may take, from 1ms to 24h; by default 30s
+    #[arg(long, value_name = "TIME", value_parser = values::shutdown_timeout, allow_hyphen_values = true)]
+    shutdown_timeout: Option<Duration>,
     /// Run on these CPUs only, such as 2 or 0,2-3
     #[arg(long, value_name = "LIST", value_parser = values::cpus)]
     cpus: Option<CpuList>,
-    /// Refuse to run without the rights to SCHED_FIFO and to lock memory
+    /// Refuse to run without the rights and limits that real time needs
     #[arg(long)]
     require_rt: bool,
     /// Run all reachable static initialisers before `main`, so that none runs inside a release
@@ -167,6 +170,7 @@ impl RunArguments {
         options.assertions = self.enable_assertions;
 
         options.stop_after = time.stop_after;
+        options.shutdown_timeout = time.shutdown_timeout;
         options.cpus = time.cpus.clone().map(|list| list.0);
         options.require_real_time = time.require_rt;
         options.eager_init = time.eager_init;

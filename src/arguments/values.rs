@@ -29,6 +29,11 @@ pub fn time(text: &str) -> Result<Duration, String> {
     }
 }
 
+/// The VM checks the range. A text that is no time at all gets to hear of it too.
+pub fn shutdown_timeout(text: &str) -> Result<Duration, String> {
+    time(text).map_err(|_| "it must be a time from 1ms to 24h, with its unit".to_owned())
+}
+
 #[derive(Clone)]
 pub struct CpuList(pub Vec<usize>);
 

@@ -15,7 +15,7 @@ const SPINNER: &str = r#"new RealtimeThread(new PriorityParameters(90), null, nu
 const PRINTER: &str = "for (int i = 0; ; i++) System.out.println(i);";
 
 /// Runs `rtvm`, and sends it a signal each time that it has made the file `ready`.
-fn signalled(folder: &Folder, signal: &str, words: &str) -> Outcome {
+pub fn signalled(folder: &Folder, signal: &str, words: &str) -> Outcome {
     let sender = format!("while kill -0 $$; do rm ready && kill -{signal} $$; sleep 0.02; done");
     folder.shell(&format!("({sender}) >&- 2>&- &\nexec \"$RTVM\" {words}"))
 }
@@ -64,7 +64,12 @@ fn a_second_signal_ends_a_hook_that_hangs() {
     new java.io.File("ready").createNewFile();
     Thread.sleep(100000);"#;
     let folder = Folder::with_main(hook);
-    assert_eq!(signalled(&folder, "INT", &format!("{REPORTS} Main.rtj")).ends(130, &[]).stdout, "hook\n");
+    assert_eq!(
+        signalled(&folder, "INT", &format!("{REPORTS} Main.rtj"))
+            .ends(130, &["cut short by a second signal"])
+            .stdout,
+        "hook\n"
+    );
     assert_reports_are_whole(&folder);
 }
 
@@ -186,4 +191,25 @@ fn refused_threads_and_mappings_are_out_of_memory_errors() {
         folder.shell(&script).prints("refused refused refused refused 1000\n");
     }
     folder.shell("ulimit -v 1000000; rtvm --heap 1G main.jar").ends(1, &["the system refuses the memory"]);
+}
+
+#[test]
+fn an_inherited_signal_mask_changes_nothing() {
+    let folder = Folder::with_main(
+        r#"AsyncEvent event = new AsyncEvent();
+        event.addHandler(new AsyncEventHandler(() -> System.exit(5)));
+        event.bindTo("SIGUSR1");
+        new java.io.File("ready").createNewFile();
+        Thread.sleep(100000);"#,
+    );
+    if folder.shell("env --block-signal true").status != 0 {
+        return crate::skip("an inherited signal mask: `env` cannot block signals");
+    }
+    for (signal, options, status) in
+        [("INT", "", 130), ("TERM", "", 143), ("USR1", "", 5), ("0", "--for 100ms", 0)]
+    {
+        let sender = format!("while kill -0 $$; do rm ready && kill -{signal} $$; sleep 0.02; done");
+        let script = format!("({sender}) >&- 2>&- &\nexec env --block-signal \"$RTVM\" {options} Main.rtj");
+        folder.shell(&script).ends(status, &[]);
+    }
 }

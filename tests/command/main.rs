@@ -12,12 +12,14 @@ mod examples;
 mod faults;
 mod folder;
 mod foreign_classes;
+mod hooks;
 mod launching;
 mod limits;
 mod manual;
 mod mutants;
 mod outside;
 mod porting;
+mod residence;
 mod rights;
 mod snapshots;
 #[path = "../support/mod.rs"]

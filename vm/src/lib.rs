@@ -18,6 +18,7 @@ mod runtime;
 mod threads;
 
 pub use options::{Bytes, CollectorKind, CollectorOptions, Options, Priority, RawWindow, Schedule};
+pub use platform::readiness::{Finding, Grade, examine_system};
 
 use std::borrow::Cow;
 
@@ -75,6 +76,7 @@ pub enum Error {
 /// Runs a program until it ends. Meanwhile SIGINT, SIGTERM and SIGHUP end the run and not the process.
 pub fn run(program: &Program, options: &Options) -> Result<Outcome, Error> {
     options.check().map_err(Error::Options)?;
+    platform::readiness::require_basics().map_err(Error::System)?;
     let vm = runtime::Vm::prepare(program, options)?;
     let code = codegen::compile_program(vm)?;
     let mut outcome = vm.run(code)?;

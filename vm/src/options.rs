@@ -1,5 +1,6 @@
 //! How a program is to be run.
 
+use std::ops::RangeInclusive;
 use std::path::PathBuf;
 use std::time::Duration;
 
@@ -16,6 +17,8 @@ impl Priority {
     pub const PLAIN: Priority = Priority(0);
     /// The highest priority that a program or the collector may have.
     pub const MAX: Priority = Priority(90);
+    /// That of the threads that end a run. The VM's other threads lie between it and [`Priority::MAX`].
+    pub(crate) const HIGHEST_OF_VM: Priority = Priority(98);
 }
 
 /// What keeps the heap.
@@ -111,9 +114,11 @@ pub struct Options {
     pub raw_memory: Vec<RawWindow>,
     /// Ends the run after this long, with exit status 0.
     pub stop_after: Option<Duration>,
+    /// How long the shutdown hooks may take together, from 1 ms to a day. By default it is 30 s.
+    pub shutdown_timeout: Option<Duration>,
     /// The CPUs that the run is confined to.
     pub cpus: Option<Vec<usize>>,
-    /// Refuse to run without the rights to SCHED_FIFO and to lock memory.
+    /// Refuse to run on a system that cannot keep real time: see [`crate::examine_system`].
     pub require_real_time: bool,
     /// Run all reachable static initialisers before `main`, and not each at the first use of its class.
     pub eager_init: bool,
@@ -141,6 +146,8 @@ pub(crate) const MIN_HEAP: Bytes = Bytes(2 << 10);
 pub(crate) const DEFAULT_HEAP: Bytes = Bytes(256 << 20);
 pub(crate) const MAX_IMMORTAL: Bytes = Bytes(512 << 20);
 const LEAST_CAPACITY: Duration = Duration::from_micros(50);
+const DEFAULT_SHUTDOWN_TIMEOUT: Duration = Duration::from_secs(30);
+const SHUTDOWN_TIMEOUTS: RangeInclusive<Duration> = Duration::from_millis(1)..=Duration::from_hours(24);
 const MIN_STACK: Bytes = Bytes(16 << 10);
 pub(crate) const MAX_STACK: Bytes = Bytes(1 << 30);
 
@@ -159,6 +166,9 @@ impl Options {
         within("--heap", self.heap, MIN_HEAP, MAX_HEAP)?;
         within("--immortal", self.immortal, Bytes(16 << 10), MAX_IMMORTAL)?;
         within("-Xss", self.stack, MIN_STACK, MAX_STACK)?;
+        if !SHUTDOWN_TIMEOUTS.contains(&self.hook_time()) {
+            return Err(format!("--shutdown-timeout is {:?}, but must be from 1ms to 24h", self.hook_time()));
+        }
         if self.seed.is_some() && !self.simulate {
             return Err("--seed needs --simulate".into());
         }
@@ -173,6 +183,10 @@ impl Options {
         }
         self.collector.check_schedule()?;
         self.collector.check(self.heap.unwrap_or(DEFAULT_HEAP))
+    }
+
+    pub(crate) fn hook_time(&self) -> Duration {
+        self.shutdown_timeout.unwrap_or(DEFAULT_SHUTDOWN_TIMEOUT)
     }
 
     pub(crate) fn moves_objects(&self) -> bool {

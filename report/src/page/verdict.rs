@@ -42,6 +42,7 @@ pub fn of_thread(thread: &Thread) -> Finding {
     let failures = [
         thread.died.as_ref().map(|_| bad("died".to_owned())),
         thread.deadlocked.then(|| bad("deadlocked".to_owned())),
+        thread.cut_short.then(|| bad("cut short".to_owned())),
         (misses > 0).then(|| bad(format!("missed {}", counted(misses, "deadline")))),
         (thrown > 0).then(|| bad(format!("threw {}", counted(thrown, "exception")))),
     ];
@@ -106,6 +107,9 @@ fn findings(record: &Record) -> Vec<Finding> {
     }
     if let deaths @ 1.. = total(record, |thread| thread.died.is_some().into()) {
         findings.push((Grade::Bad, format!("{} died.", counted(deaths, "thread"))));
+    }
+    if let hooks @ 1.. = total(record, |thread| thread.cut_short.into()) {
+        findings.push((Grade::Bad, format!("{} did not finish.", counted(hooks, "shutdown hook"))));
     }
     if let thrown @ 1.. = total(record, |thread| thread.handler_exceptions) {
         findings.push((Grade::Bad, format!("Event handlers threw {}.", counted(thrown, "exception"))));

@@ -19,7 +19,7 @@ fn every_total_has_its_key() {
         "releases": 5, "deadline_misses": 2, "gc_waits": 1, "page_faults": 7, "console_waits": 0,
         "cpu_ns": 30_000_000, "allocated_bytes": 3000,
         "worst_response_ns": 15_000_000, "worst_cost_ns": 3_000_000, "worst_allocation_bytes": 640,
-        "releases_not_started": 0, "releases_not_finished": 0, "died_of": null, "died_at_ns": null, "deadlocked": false,
+        "releases_not_started": 0, "releases_not_finished": 0, "died_of": null, "died_at_ns": null, "deadlocked": false, "cut_short": false,
         "handler_exceptions": 0, "first_handler_exception": null, "first_handler_exception_at_ns": null,
     });
     let heap = json!({

@@ -3,8 +3,11 @@
 //! The arena is the low 4 GiB of the process, so a reference is its object's address in 32 bits, and two comparisons
 //! tell its kind of area. Pages are mapped when an area needs them, and never unmapped.
 
+use crate::Bytes;
+use crate::platform::locking::lock_on_fault;
 use std::io;
-use std::sync::atomic::{AtomicBool, AtomicU8, AtomicU16, AtomicU32, AtomicU64, Ordering::Relaxed};
+use std::sync::OnceLock;
+use std::sync::atomic::{AtomicU8, AtomicU16, AtomicU32, AtomicU64, Ordering::Relaxed};
 
 pub const IMMORTAL_START: Address = Address(0x1000_0000);
 pub const SCOPES_START: Address = Address(0x4000_0000);
@@ -12,8 +15,11 @@ pub const SCOPES_START: Address = Address(0x4000_0000);
 pub const HEAP_START: Address = Address(0x8000_0000);
 pub const PAGE: u32 = 4096;
 
-/// Whether a real-time thread has been started, so that new pages must be resident before they are used.
-static RESIDENT: AtomicBool = AtomicBool::new(false);
+/// Hears that the system has refused to lock this much.
+pub type LockRefusal = Box<dyn Fn(Bytes, &io::Error) + Send + Sync>;
+
+/// Set once there are real-time threads, so that new pages must be resident and locked before they are used.
+static RESIDENCE: OnceLock<LockRefusal> = OnceLock::new();
 
 /// A place in a mapped part of the arena. Only the memory areas make one from a number.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq, PartialOrd, Ord, Hash)]
@@ -114,6 +120,7 @@ pub(super) fn commit(start: Address, bytes: u32) -> io::Result<()> {
         // SAFETY: the advice changes no contents.
         unsafe { libc::madvise(start.pointer().cast(), bytes as usize, libc::MADV_HUGEPAGE) };
     }
+    lock_if_required(start.0 as usize, bytes as usize);
     Ok(())
 }
 
@@ -126,14 +133,23 @@ pub(super) fn discard(start: Address, bytes: u32) {
         libc::munlock(pages, length);
         libc::madvise(pages, length, libc::MADV_DONTNEED);
     }
+    lock_if_required(first as usize, length);
 }
 
-pub fn require_residence() {
-    RESIDENT.store(true, Relaxed);
+pub fn require_residence(on_refusal: LockRefusal) {
+    RESIDENCE.get_or_init(|| on_refusal);
 }
 
 pub(super) fn residence_required() -> bool {
-    RESIDENT.load(Relaxed)
+    RESIDENCE.get().is_some()
+}
+
+fn lock_if_required(start: usize, bytes: usize) {
+    if let Some(on_refusal) = RESIDENCE.get().filter(|_| bytes > 0)
+        && let Err(error) = lock_on_fault(start, bytes)
+    {
+        on_refusal(Bytes(bytes as u64), &error);
+    }
 }
 
 pub(super) fn make_range_resident(start: Address, bytes: u32) {
@@ -144,15 +160,21 @@ pub fn make_table_resident<T>(table: &[T]) {
     make_resident(table.as_ptr() as usize, size_of_val(table));
 }
 
-/// Faults in writable memory, and locks it if real-time threads run and the process may.
+/// Faults in writable memory that stays mapped meanwhile, and locks it if real-time threads run.
 pub fn make_resident(start: usize, bytes: usize) {
-    let first = start / PAGE as usize * PAGE as usize;
-    let (pages, length) = (first as *mut libc::c_void, bytes + (start - first));
-    // SAFETY: neither call changes the contents of any memory.
-    unsafe {
-        if bytes > 0 && (libc::madvise(pages, length, libc::MADV_POPULATE_WRITE) != 0 || residence_required())
-        {
-            libc::mlock(pages, length);
+    if bytes == 0 {
+        return;
+    }
+    let (first, end) = (start / PAGE as usize * PAGE as usize, start + bytes);
+    lock_if_required(first, end - first);
+    // SAFETY: the advice changes no contents.
+    let status = unsafe { libc::madvise(first as *mut libc::c_void, end - first, libc::MADV_POPULATE_WRITE) };
+    // Linux has known that advice since 5.14.
+    if status != 0 && io::Error::last_os_error().kind() == io::ErrorKind::InvalidInput {
+        for page in (first..end).step_by(PAGE as usize) {
+            // SAFETY: the byte is in the caller's range, and the exchange leaves it as it is, whoever else writes it.
+            let byte = unsafe { AtomicU8::from_ptr(std::ptr::with_exposed_provenance_mut(page.max(start))) };
+            let _ = byte.compare_exchange(0, 0, Relaxed, Relaxed);
         }
     }
 }

@@ -51,10 +51,28 @@ impl Memory {
 
     /// Makes immortal memory resident, for the first real-time thread.
     pub fn make_resident(&self) {
-        let end = self.immortal.make_resident();
+        self.prepare_immortal(arena::IMMORTAL_START..self.immortal.make_resident());
+    }
+
+    /// Keeps resident pages ahead of immortal memory's top, for ever.
+    pub fn keep_immortal_ahead(&self) {
+        self.immortal.keep_ahead_for_ever(|range| self.prepare_immortal(range))
+    }
+
+    fn prepare_immortal(&self, range: std::ops::Range<Address>) {
         if let Heap::Copying(heap) = &self.heap {
-            heap.prepare_roots(arena::IMMORTAL_START..end);
+            heap.prepare_roots(range);
         }
+    }
+
+    /// The addresses that the heap maps if it grows to its full size, and those that immortal memory is sure to.
+    pub fn yet_to_map(&self) -> crate::Bytes {
+        let growth = self.heap.size().0.saturating_sub(self.heap.committed().0);
+        let addresses = match self.heap {
+            Heap::Hybrid(_) => growth,
+            Heap::Copying(_) => growth * 2 * u64::from(copying::WORST_CASE),
+        };
+        crate::Bytes(addresses + self.immortal.yet_to_map().0)
     }
 
     #[inline(always)]

@@ -26,6 +26,14 @@ pub(super) fn frame(vm: &Vm, number: i32) -> Option<(&Class, &Method, Option<u16
     ))
 }
 
+fn end_run(thread: &Thread, cause: Cause) {
+    thread.vm.recorder.note_page_faults(thread);
+    thread.blocking(|| {
+        thread.vm.ending.request(cause);
+        sleep_for_ever()
+    })
+}
+
 pub fn register(table: &mut Table) {
     table.add("Vm.nanoTime", Reading, |thread: &Thread| {
         thread.vm.spend(CLOCK_COST);
@@ -40,12 +48,10 @@ pub fn register(table: &mut Table) {
         thread.vm.calendar.next_look(Deadline::On(Date(date))).unwrap_or_default().0
     });
     table.add("Vm.collect", Blocking, |thread: &Thread| thread.collect());
-    table.add("Vm.halt", Blocking, |thread: &Thread, status: i32| {
-        thread.vm.recorder.note_page_faults(thread);
-        thread.blocking::<()>(|| {
-            thread.vm.ending.request(Cause::Halt(status));
-            sleep_for_ever()
-        })
+    table.add("Vm.exit", Blocking, |thread: &Thread, status: i32| end_run(thread, Cause::Exit(status)));
+    table.add("Vm.halt", Blocking, |thread: &Thread, status: i32| end_run(thread, Cause::Halt(status)));
+    table.add("Liveness.noteHandler", Writing, |thread: &Thread, is_released: bool| {
+        thread.vm.ending.note_handler(is_released)
     });
     table.add("Vm.awaitSignal", Blocking, |thread: &Thread| await_signal(thread));
     table

@@ -75,6 +75,10 @@ fn start(caller: &Thread, handle: i64) -> Result<(), Thrown> {
 pub fn register(table: &mut Table) {
     table.add("Threads.create", Blocking, create);
     table.add("Threads.start", Blocking, start);
+    table.add("ShutdownHooks.prepareRunner", Blocking, |caller: &Thread| {
+        let prepared = caller.blocking(|| caller.vm.expect_hooks());
+        prepared.map_err(|error| caller.out_of_memory(NO_THREAD, format_args!("{NO_THREAD}: {error}")))
+    });
     table.add("Threads.discard", Writing, |caller: &Thread, handle: i64| {
         find(caller, handle).into_iter().for_each(|thread| thread.discard(caller))
     });
@@ -93,6 +97,11 @@ pub fn register(table: &mut Table) {
     });
     table.add("Threads.keepReserveFor", Writing, |caller: &Thread, handle: i64, level: i32| {
         while_alive(caller, handle, |thread| thread.keep_reserve_for(priority(level)));
+    });
+    table.add("Threads.makeResident", Blocking, |caller: &Thread, handle: i64| {
+        find(caller, handle)
+            .into_iter()
+            .for_each(|thread| caller.blocking(|| thread.make_resident(Handle(handle))));
     });
     table.add("Threads.setName", Writing, |caller: &Thread, handle: i64, name: ObjectRef| {
         find(caller, handle)

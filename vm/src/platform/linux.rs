@@ -1,6 +1,7 @@
 //! The real platform: SCHED_FIFO threads, futexes and the monotonic clock.
 
 use super::cpu_clocks::CpuClocks;
+use super::host_thread::start_host_thread;
 use super::{Body, Instant, Platform, TaskId, TaskSpec};
 use crate::Priority;
 use nix::sys::resource::{UsageWho, getrusage};
@@ -12,7 +13,7 @@ use std::sync::atomic::AtomicU32;
 use std::sync::atomic::Ordering::{Acquire, Release};
 use std::sync::{Arc, OnceLock};
 use std::time::Duration;
-use thread_priority::unix::{NormalThreadSchedulePolicy, RealtimeThreadSchedulePolicy, ThreadSchedulePolicy};
+use thread_priority::unix::{RealtimeThreadSchedulePolicy, ThreadSchedulePolicy};
 use thread_priority::{ThreadPriority, ThreadPriorityValue};
 
 const NANOS_PER_SECOND: i64 = 1_000_000_000;
@@ -53,16 +54,18 @@ fn set_policy(task: TaskId, policy: libc::c_int, priority: Priority) -> bool {
     unsafe { libc::sched_setscheduler(task.0 as libc::pid_t, policy, &parameters) == 0 }
 }
 
-/// Whether a thread can take this priority.
+/// Whether a thread can take this priority. The caller tries it, since the system might refuse a new thread.
 pub fn may_use(priority: Priority) -> bool {
-    let probe = move || {
-        let thread = thread_priority::thread_native_id();
-        let granted = schedule_new_thread(thread, priority);
-        let plain = ThreadSchedulePolicy::Normal(NormalThreadSchedulePolicy::Other);
-        let _ = thread_priority::set_thread_priority_and_policy(thread, ThreadPriority::Min, plain);
-        granted
+    let mut before = libc::sched_param { sched_priority: 0 };
+    // SAFETY: `before` is a valid place for the result, and the other call takes no pointer.
+    let policy = unsafe {
+        libc::sched_getparam(0, &mut before);
+        libc::sched_getscheduler(0)
     };
-    std::thread::Builder::new().spawn(probe).is_ok_and(|thread| thread.join().unwrap_or(false))
+    // Only a privileged thread may drop that flag.
+    let is_granted = set_policy(own_id(), libc::SCHED_FIFO | policy & libc::SCHED_RESET_ON_FORK, priority);
+    set_policy(own_id(), policy, Priority(before.sched_priority as u8));
+    is_granted
 }
 
 /// Linux lets any thread go to SCHED_IDLE, but back only with the right to raise its nice value.
@@ -82,12 +85,9 @@ impl Platform for Linux {
     }
 
     fn spawn(&'static self, spec: TaskSpec, body: Body) -> std::io::Result<TaskId> {
-        use std::os::unix::thread::JoinHandleExt;
         let admitted = Arc::new(AtomicU32::new(0));
         let gate = admitted.clone();
-        let builder =
-            std::thread::Builder::new().name(spec.name.replace('\0', " ")).stack_size(spec.stack_bytes);
-        let thread = builder.spawn(move || {
+        let enter = move || {
             // A failure leaves the default slack, which SCHED_FIFO threads do not have anyway.
             let _ = rustix::thread::set_current_timer_slack(NonZeroU64::new(1));
             while gate.load(Acquire) == 0 {
@@ -95,13 +95,14 @@ impl Platform for Linux {
             }
             drop(gate);
             self.clocks.keep_during(body);
-        })?;
+        };
+        let thread = start_host_thread(&spec.name, spec.stack_bytes, Box::new(enter))?;
         // The creator sets the priority: the new thread might not get the CPU to do so itself.
         let mut clock: libc::clockid_t = 0;
         // SAFETY: the thread exists until it is admitted, and `clock` is a valid place for the result.
-        unsafe { libc::pthread_getcpuclockid(thread.as_pthread_t(), &mut clock) };
+        unsafe { libc::pthread_getcpuclockid(thread, &mut clock) };
         let task = TaskId(!(clock >> 3) as u32);
-        if spec.priority == Priority::PLAIN || !schedule_new_thread(thread.as_pthread_t(), spec.priority) {
+        if spec.priority == Priority::PLAIN || !schedule_new_thread(thread, spec.priority) {
             self.set_priority(task, spec.priority);
         }
         admitted.store(1, Release);

@@ -2,8 +2,11 @@
 
 pub mod calendar;
 mod cpu_clocks;
+mod host_thread;
 mod linux;
 mod lock;
+pub mod locking;
+pub mod readiness;
 pub mod rights;
 pub mod simulated;
 

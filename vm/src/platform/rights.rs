@@ -1,4 +1,4 @@
-//! What the process may do: real-time priorities, locked memory and CPUs.
+//! What the process may do: its CPUs, and its real-time priorities.
 
 use crate::Priority;
 use nix::sched::{CpuSet, sched_getaffinity, sched_setaffinity};
@@ -34,45 +34,4 @@ pub fn confine_to_one() -> Result<(), String> {
 /// The highest priority that a process without privileges may take.
 pub(super) fn priority_limit() -> Priority {
     Priority(getrlimit(Resource::RLIMIT_RTPRIO).map_or(0, |limits| limits.0.min(99) as u8))
-}
-
-/// Faults in the program's own files and locks what is mapped. If a right is missing, says how to get it.
-pub fn claim_real_time() -> Result<(), String> {
-    touch_mapped_files();
-    // SAFETY: locking changes no memory. Without MCL_FUTURE it cannot make a later mapping fail.
-    let locked = unsafe { libc::mlockall(libc::MCL_CURRENT | libc::MCL_ONFAULT) } == 0;
-    let (lack, limits) = match (super::linux::may_use(Priority::MAX), locked) {
-        (true, true) => return Ok(()),
-        (true, false) => ("lock its memory", "`memlock unlimited`"),
-        (false, true) => ("use SCHED_FIFO", "`rtprio 99`"),
-        (false, false) => ("use SCHED_FIFO or lock its memory", "`rtprio 99` and `memlock unlimited`"),
-    };
-    Err(format!(
-        "this process may not {lack}, so deadlines can be missed; give your user {limits} in \
-         /etc/security/limits.conf, or run `setcap cap_sys_nice,cap_ipc_lock+ep` on rtvm"
-    ))
-}
-
-/// The first use of a page of the VM's own code or data would otherwise be a page fault.
-fn touch_mapped_files() {
-    for line in std::fs::read_to_string("/proc/self/maps").unwrap_or_default().lines() {
-        let mut columns = line.split_whitespace();
-        let (Some((start, end)), Some(access)) =
-            (columns.next().and_then(|range| range.split_once('-')), columns.next())
-        else {
-            continue;
-        };
-        let is_image =
-            columns.nth(3).is_some_and(|name| name.starts_with('/') || name == "[vdso]" || name == "[heap]");
-        if let (Ok(start), Ok(end)) = (usize::from_str_radix(start, 16), usize::from_str_radix(end, 16))
-            && is_image
-            && access.starts_with('r')
-            && access.ends_with('p')
-        {
-            let advice =
-                if access.contains('w') { libc::MADV_POPULATE_WRITE } else { libc::MADV_POPULATE_READ };
-            // SAFETY: populating a range changes none of its contents, and fails harmlessly if it has gone.
-            unsafe { libc::madvise(start as *mut libc::c_void, end - start, advice) };
-        }
-    }
 }

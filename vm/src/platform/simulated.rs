@@ -3,6 +3,7 @@
 //! Each simulated thread is a host thread, and only the one that holds the baton runs. Time advances by the work that
 //! compiled code subtracts from [`FUEL`] and that the VM charges, so a run depends on nothing but its program.
 
+use super::host_thread::start_host_thread;
 use super::lock::{OWNER, WAITERS};
 use super::{Body, CURRENT_TASK, Instant, Platform, TaskId, TaskSpec};
 use crate::Priority;
@@ -298,16 +299,15 @@ impl Platform for Simulated {
         let (mut scheduler, caller) = self.enter();
         let vacant = scheduler.tasks.iter().position(|task| task.activity == Activity::Ended);
         let index = vacant.unwrap_or(scheduler.tasks.len());
-        let builder =
-            std::thread::Builder::new().name(spec.name.replace('\0', " ")).stack_size(spec.stack_bytes);
-        builder.spawn(move || {
+        let enter = move || {
             CURRENT_TASK.set(id_of(index));
             Self::await_baton(self.scheduler(), index);
             body();
             let mut scheduler = self.scheduler();
             scheduler.tasks[index].activity = Activity::Ended;
             scheduler.dispatch();
-        })?;
+        };
+        start_host_thread(&spec.name, spec.stack_bytes, Box::new(enter))?;
         let TaskSpec { priority, service, .. } = spec;
         let task = Task {
             priority: Some(priority),

@@ -13,12 +13,14 @@ impl Observer for Vm {
     }
 
     fn stalled(&self, cycle: bool) -> bool {
-        if cycle || self.options.stop_after.is_none() && !signals::program_catches_signals() {
+        // The finisher's own waits have time limits, at which the run ends.
+        let ends_in_time = self.options.stop_after.is_some() || self.ending.has_begun();
+        if cycle || !ends_in_time && !signals::program_catches_signals() {
             self.ending.deadlocked.store(true, SeqCst);
             signals::wake_supervisor();
             return false;
         }
-        self.options.stop_after.is_some()
+        ends_in_time
     }
 }
 

@@ -11,6 +11,7 @@ mod failures;
 pub mod image;
 mod messages;
 mod polling_server;
+mod real_time;
 mod recorder;
 mod references;
 mod signals;
@@ -20,7 +21,7 @@ pub mod strings;
 
 pub use allocation::{Budgets, Criticality, Spacing};
 pub use console::{Gathered, Stream, Text};
-pub use ending::Cause;
+pub use ending::{Cause, HOOK_PRIORITY, RUNNER_PRIORITY};
 pub use failures::{Failures, Thrown};
 pub use recorder::{Account, Releases};
 pub use references::CopyStatus;
@@ -31,18 +32,19 @@ use crate::link::initializers::eager_order;
 use crate::link::layout::Layout;
 use crate::link::{ClassId, Linked, World, link};
 use crate::memory::heap::Heap;
-use crate::memory::{Memory, ObjectRef, arena};
+use crate::memory::{Memory, ObjectRef};
 use crate::natives::Natives;
 use crate::natives::raw_memory::Window;
 use crate::platform::calendar::Calendar;
 use crate::platform::simulated::{FUEL, Simulated};
 use crate::platform::{self, rights};
 use crate::threads::{Monitors, Registry};
-use crate::{Error, Options, Priority, Program};
+use crate::{Error, Options, Program};
 use code_map::CodeMap;
 use console::Console;
-use ending::Ending;
+use ending::{Ending, Hooks};
 use image::Image;
+use real_time::RealTime;
 use recorder::Recorder;
 use std::sync::OnceLock;
 use std::sync::atomic::AtomicBool;
@@ -66,6 +68,8 @@ pub struct Vm {
     pub console: Console,
     pub recorder: Recorder,
     pub ending: Ending,
+    pub hooks: Hooks,
+    pub real_time: RealTime,
     pub windows: Vec<Window>,
     /// What `Vm.launchString` reads: arguments, properties and environment.
     pub launch_lists: [Vec<String>; 3],
@@ -73,9 +77,6 @@ pub struct Vm {
     pub processors: usize,
     pub monitor_hooks_enabled: AtomicBool,
     simulation: Option<&'static Simulated>,
-    /// Why the program cannot have real-time behaviour, once that has been looked into.
-    lack_of_rights: OnceLock<Option<String>>,
-    is_real_time: AtomicBool,
     code: OnceLock<CodeMap>,
 }
 
@@ -124,14 +125,14 @@ impl Vm {
             console: Console::new(options.simulate).map_err(refused)?,
             recorder: Recorder::new(options.record_events),
             ending: Ending::default(),
+            hooks: Hooks::default(),
+            real_time: RealTime::default(),
             windows,
             launch_lists: crate::natives::launch_lists(options),
             calendar: Calendar::new(options.simulate),
             processors: if options.simulate || options.moves_objects() { 1 } else { rights::usable_cpus() },
             monitor_hooks_enabled: AtomicBool::new(false),
             simulation,
-            lack_of_rights: OnceLock::new(),
-            is_real_time: AtomicBool::new(false),
             code: OnceLock::new(),
         }));
         crate::opt::initialize_ahead(vm);
@@ -162,24 +163,6 @@ impl Vm {
         if self.options.simulate {
             FUEL.fetch_sub(work.as_nanos() as i64, Relaxed);
         }
-    }
-
-    fn claim_real_time(&self) -> Option<&str> {
-        self.lack_of_rights.get_or_init(|| rights::claim_real_time().err()).as_deref()
-    }
-
-    /// Prepares for a thread of this priority. The first real-time thread makes all memory resident.
-    pub fn expect_priority(&self, priority: Priority) {
-        if priority > Priority::PLAIN && !self.is_real_time.swap(true, SeqCst) && !self.options.simulate {
-            if let Some(lack) = self.claim_real_time() {
-                self.console.tell(self, &format!("warning: {lack}"));
-            }
-            arena::require_residence();
-            self.memory.make_resident();
-            self.console.make_resident();
-            self.ending.raise_supervisor();
-        }
-        self.memory.heap.expect_priority(priority);
     }
 
     /// Counts one thread or handler fewer that keeps the run going.

@@ -2,7 +2,7 @@
 
 use crate::platform::{Instant, host, platform};
 use crate::threads::Thread;
-use nix::sys::signal::{SaFlags, SigAction, SigHandler, SigSet, Signal, sigaction};
+use nix::sys::signal::{SaFlags, SigAction, SigHandler, SigSet, SigmaskHow, Signal, sigaction};
 use std::sync::atomic::Ordering::SeqCst;
 use std::sync::atomic::{AtomicU32, AtomicU64};
 
@@ -49,8 +49,11 @@ fn set_handler(signal: Signal, handler: SigHandler) -> Option<SigAction> {
     set_action(signal, &SigAction::new(handler, SaFlags::SA_RESTART, SigSet::empty()))
 }
 
-/// Handles the signals that end a run, until it is dropped.
-pub(super) struct Interception(Vec<(Signal, SigAction)>);
+/// Handles the signals that end a run, until it is dropped. It lets them reach the caller, whatever that had blocked.
+pub(super) struct Interception {
+    previous_actions: Vec<(Signal, SigAction)>,
+    previous_mask: Option<SigSet>,
+}
 
 impl Interception {
     pub fn begin() -> Interception {
@@ -65,11 +68,18 @@ impl Interception {
         }) {
             set_action(*signal, action);
         }
-        Interception(previous)
+        // The threads of the run inherit this mask, and a fault that is blocked kills the process.
+        let previous_mask = SigSet::from_iter(ENDING_SIGNALS.into_iter().chain(FAULTS))
+            .thread_swap_mask(SigmaskHow::SIG_UNBLOCK)
+            .ok();
+        Interception { previous_actions: previous, previous_mask }
     }
 
     /// Passes on the signals that the program handles, and returns one that it does not.
     pub fn take_ending_signal(&self) -> Option<i32> {
+        let caught = Signal::iterator().filter(|&signal| CAUGHT.load(SeqCst) & 1 << signal as i32 != 0);
+        // It fails only for an operation that does not exist.
+        let _ = SigSet::from_iter(caught).thread_unblock();
         let mut ending = None;
         for (signal, arrived) in ARRIVED.iter().enumerate() {
             match arrived.swap(0, SeqCst) {
@@ -88,7 +98,10 @@ impl Interception {
 
 impl Drop for Interception {
     fn drop(&mut self) {
-        for (signal, action) in &self.0 {
+        if let Some(mask) = &self.previous_mask {
+            let _ = mask.thread_set_mask();
+        }
+        for (signal, action) in &self.previous_actions {
             set_action(*signal, action);
         }
     }
@@ -114,6 +127,8 @@ pub fn catch_signal(number: i32, caught: bool) -> bool {
     if !caught || !is_set {
         CAUGHT.fetch_and(!bit, SeqCst);
     }
+    // The supervisor may have the signal blocked.
+    wake_supervisor();
     is_set
 }
 

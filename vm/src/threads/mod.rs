@@ -12,7 +12,7 @@ pub use gate::Stopped;
 pub use handshake::World;
 pub use life::Blueprint;
 pub use monitors::{Monitors, Topic};
-pub use registry::{Handle, Registry};
+pub use registry::{Handle, MAX_THREADS, Registry};
 pub use stacks::StackPass;
 pub use waiting::WaitState;
 

@@ -27,6 +27,7 @@ mod verify;
 pub use allocate::Claim;
 pub use copier::Copier;
 pub use cycle::{Cycle, LONGEST_STEP, Stacks};
+pub(super) use space::WORST_CASE;
 #[cfg(test)]
 pub(super) use twins::end_twinning;
 pub use twins::{FROM_SPACE, LINK_BITS, LINK_OFFSET, OTHER_SPACE, SPACE_SHIFT, TWINNED, await_writer};

@@ -153,7 +153,8 @@ impl Recorder {
             })
         });
         let (Some(totals), number) = (totals, thread.record_number() as usize) else { return };
-        let went_wrong = totals.died.is_some() || totals.deadlocked || totals.deadline_misses > 0;
+        let went_wrong =
+            totals.died.is_some() || totals.deadlocked || totals.cut_short || totals.deadline_misses > 0;
         self.threads.with(|threads| match number {
             ..MAX_THREADS => threads[number] = totals,
             _ if went_wrong && threads.len() <= 2 * MAX_THREADS => threads.push(totals),
