@@ -55,7 +55,8 @@ impl Pool {
     }
 
     pub fn make_resident(&self, chunks: Range<usize>) {
-        make_table_resident(&self.words[chunks]);
+        // The search for a run reads one word past the heap's end.
+        make_table_resident(&self.words[chunks.start..self.words.len().min(chunks.end + 1)]);
         self.graded.iter().for_each(ChunkSet::make_resident);
     }
 
