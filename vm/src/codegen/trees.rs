@@ -31,7 +31,8 @@ impl Lowering<'_> {
                     lowering.fail_if(is_outside, Upcall::IndexOutOfBounds, &[array, index]);
                 }
                 let offset = lowering.offset_of(index, kind);
-                (lowering.walk(array, offset), None)
+                let leaf = lowering.walk(array, offset);
+                (lowering.builder.ins().iadd(leaf, offset), None)
             } else {
                 let wide = lowering.builder.ins().uextend(I64, index);
                 let address = lowering.call_slow_path(slow_paths::element, array, wide);
@@ -55,27 +56,28 @@ impl Lowering<'_> {
         self.builder.ins().ishl_imm_u(wide, i64::from(kind.shift()))
     }
 
-    /// The address of the byte at `offset` among a tree's elements.
+    /// What to add to `offset`, among a tree's elements, to get its address.
     fn walk(&mut self, array: clif::Value, offset: clif::Value) -> clif::Value {
         let [node_bits, span_bits] =
-            [NODE_BITS, SPAN_BITS].map(|place| self.builder.ins().uload8(I64, TRUSTED, array, place as i32));
-        let slots = self.builder.ins().iadd_imm_u(array, i64::from(CHILDREN));
+            [NODE_BITS, SPAN_BITS].map(|place| self.builder.ins().uload8(I32, TRUSTED, array, place as i32));
         let (level, leaf) = (self.new_block(false), self.new_block(false));
-        self.builder.ins().jump(level, &[slots.into(), offset.into(), span_bits.into()]);
+        // The first step stands apart, since most trees have no other.
+        let step = |lowering: &mut Self, node: clif::Value, slots: u32, span_bits: clif::Value| {
+            lowering.spend_fuel(OPERATIONS_PER_LEVEL);
+            let position = lowering.builder.ins().ushr(offset, span_bits);
+            let distance = lowering.builder.ins().ishl_imm_u(position, i64::from(CHILD_BITS));
+            let slot = lowering.builder.ins().iadd(node, distance);
+            let child = lowering.builder.ins().uload32(TRUSTED, slot, slots as i32);
+            let above = lowering.builder.ins().isub(span_bits, node_bits);
+            lowering.builder.ins().brif(above, level, &[child.into(), above.into()], leaf, &[child.into()]);
+        };
+        step(self, array, CHILDREN, span_bits);
         self.builder.switch_to_block(level);
-        let [slots, offset, span_bits] = [(); 3].map(|()| self.builder.append_block_param(level, I64));
-        self.spend_fuel(OPERATIONS_PER_LEVEL);
-        let position = self.builder.ins().ushr(offset, span_bits);
-        let distance = self.builder.ins().ishl_imm_u(position, i64::from(CHILD_BITS));
-        let slot = self.builder.ins().iadd(slots, distance);
-        let child = self.builder.ins().uload32(TRUSTED, slot, 0);
-        let passed = self.builder.ins().ishl(position, span_bits);
-        let rest = self.builder.ins().isub(offset, passed);
-        let above = self.builder.ins().isub(span_bits, node_bits);
+        let [node, above] = [I64, I32].map(|ty| self.builder.append_block_param(level, ty));
         let below = self.builder.ins().iadd_imm_u(above, i64::from(CHILD_BITS));
-        self.builder.ins().brif(above, level, &[child.into(), rest.into(), below.into()], leaf, &[]);
+        step(self, node, 0, below);
         self.builder.switch_to_block(leaf);
-        self.builder.ins().iadd(child, rest)
+        self.builder.append_block_param(leaf, I64)
     }
 
     /// Gives `whole` for an array in one piece that is not empty, and otherwise what `of_tree` does.
@@ -98,8 +100,7 @@ impl Lowering<'_> {
         let (array, index) = (self.arg(value, 0), self.arg(value, 1));
         self.by_layout(array, array, |lowering| {
             let offset = lowering.offset_of(index, kind);
-            let element = lowering.walk(array, offset);
-            let first = lowering.builder.ins().isub(element, offset);
+            let first = lowering.walk(array, offset);
             lowering.builder.ins().iadd_imm_s(first, -i64::from(ELEMENTS))
         })
     }

@@ -4,6 +4,9 @@
 //! holds elements, and any other node the addresses of its children. The allocator takes the largest size of which it
 //! finds enough, so that most trees are a head and long leaves. Single blocks always do.
 //!
+//! The address of a child is stored less its *bias*: the bytes that the nodes before it at its level have together. So
+//! each level can be indexed as if it were one array, and a step down takes a shift and a load.
+//!
 //! | Bytes of the head | Hold |
 //! |---|---|
 //! | 0 to 15 | an array's header and lengths |
@@ -14,6 +17,7 @@
 use super::arena::Address;
 use super::array::set_lengths;
 use crate::link::layout::BLOCK;
+use std::ops::Range;
 
 pub const NODE_BITS: u32 = 16;
 pub const SPAN_BITS: u32 = 17;
@@ -38,6 +42,16 @@ pub(super) struct Node {
     pub start: Address,
     pub blocks: u64,
     pub is_leaf: bool,
+}
+
+struct Child {
+    slot: Address,
+    blocks: u64,
+    bias: u32,
+    /// The bytes of elements under it.
+    under: Range<u64>,
+    /// The logarithm of those under each of its own children. `None` for a leaf.
+    below: Option<u32>,
 }
 
 fn blocks_for(bytes: u64) -> u64 {
@@ -99,10 +113,18 @@ impl TreeShape {
         self.head_blocks() + levels.map(|span_bits| self.level_blocks(self.bytes, span_bits)).sum::<u64>()
     }
 
-    /// The slots of a node with `bytes` under it, each with the bytes under that child.
-    fn children(slots: Address, bytes: u64, span_bits: u32) -> impl Iterator<Item = (Address, u64)> {
-        (0..bytes.div_ceil(1 << span_bits)).map(move |child| {
-            (slots + ((child as u32) << CHILD_BITS), (bytes - (child << span_bits)).min(1 << span_bits))
+    /// The children of a node, which has `under` under it and whose slots begin at `slots`.
+    fn children(self, slots: Address, under: Range<u64>, span_bits: u32) -> impl Iterator<Item = Child> {
+        let below = self.span_below(span_bits);
+        (0..).zip(under.clone().step_by(1 << span_bits)).map(move |(index, first)| {
+            let under = first..under.end.min(first + (1 << span_bits));
+            Child {
+                slot: slots + (index << CHILD_BITS),
+                blocks: self.level_blocks(under.end - first, span_bits),
+                bias: below.map_or(first, |below| first >> below << CHILD_BITS) as u32,
+                under,
+                below,
+            }
         })
     }
 
@@ -116,7 +138,7 @@ impl TreeShape {
     ) -> Option<Address> {
         let head = take(self.head_blocks())?;
         head.fill(self.head_blocks() as u32 * BLOCK, 0);
-        if self.grow(head + CHILDREN, self.bytes, self.span_bits, take).is_none() {
+        if self.grow(head + CHILDREN, 0..self.bytes, self.span_bits, take).is_none() {
             self.for_each_node(head, give_back);
             return None;
         }
@@ -134,17 +156,16 @@ impl TreeShape {
     fn grow(
         self,
         slots: Address,
-        bytes: u64,
+        under: Range<u64>,
         span_bits: u32,
         take: &mut impl FnMut(u64) -> Option<Address>,
     ) -> Option<()> {
-        for (slot, bytes) in TreeShape::children(slots, bytes, span_bits) {
-            let blocks = self.level_blocks(bytes, span_bits);
-            let child = take(blocks)?;
-            slot.point_to(child);
-            if let Some(below) = self.span_below(span_bits) {
-                child.fill(blocks as u32 * BLOCK, 0);
-                self.grow(child, bytes, below, take)?;
+        for child in self.children(slots, under, span_bits) {
+            let start = take(child.blocks)?;
+            child.slot.write(2, (start.0 - child.bias).into());
+            if let Some(below) = child.below {
+                start.fill(child.blocks as u32 * BLOCK, 0);
+                self.grow(start, child.under, below, take)?;
             }
         }
         Some(())
@@ -152,27 +173,28 @@ impl TreeShape {
 
     /// Visits each node after those under it, and so the head last.
     pub fn for_each_node(self, head: Address, visit: &mut impl FnMut(Node)) {
-        self.walk(head + CHILDREN, self.bytes, self.span_bits, visit);
+        self.walk(head + CHILDREN, 0..self.bytes, self.span_bits, visit);
         visit(Node { start: head, blocks: self.head_blocks(), is_leaf: false });
     }
 
-    fn walk(self, slots: Address, bytes: u64, span_bits: u32, visit: &mut impl FnMut(Node)) {
-        let children =
-            TreeShape::children(slots, bytes, span_bits).map(|(slot, bytes)| (slot.follow(), bytes));
-        // Only a tree that could not be finished lacks children.
-        for (start, bytes) in children.take_while(|child| child.0.bits() != 0) {
-            let below = self.span_below(span_bits);
-            below.inspect(|&below| self.walk(start, bytes, below, visit));
-            visit(Node { start, blocks: self.level_blocks(bytes, span_bits), is_leaf: below.is_none() });
+    fn walk(self, slots: Address, under: Range<u64>, span_bits: u32, visit: &mut impl FnMut(Node)) {
+        // Only a tree that could not be finished has empty slots: the heap lies above any bias.
+        for child in self.children(slots, under, span_bits).take_while(|child| child.slot.read(2) != 0) {
+            let start = child.slot.follow() + child.bias;
+            if let Some(below) = child.below {
+                self.walk(start, child.under, below, visit);
+            }
+            visit(Node { start, blocks: child.blocks, is_leaf: child.below.is_none() });
         }
     }
 
     /// Where the byte at `offset` among the elements lies.
-    pub fn find(self, head: Address, mut offset: u64) -> Address {
+    #[inline]
+    pub fn find(self, head: Address, offset: u64) -> Address {
         let (mut node, mut level) = (head + CHILDREN, Some(self.span_bits));
         while let Some(span_bits) = level {
             node = (node + (((offset >> span_bits) as u32) << CHILD_BITS)).follow();
-            (offset, level) = (offset % (1 << span_bits), self.span_below(span_bits));
+            level = self.span_below(span_bits);
         }
         node + offset as u32
     }
