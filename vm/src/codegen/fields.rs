@@ -22,7 +22,7 @@ pub fn is_checked_access(graph: &Graph, check: Value, access: Value) -> bool {
     graph[check].op == Op::Check(Check::Bounds)
         && matches!(
             graph[access].op,
-            Op::LoadElement(_, Access::MaybeTree) | Op::StoreElement(_, Access::MaybeTree, _)
+            Op::LoadElement(_, access) | Op::StoreElement(_, access, _) if access != Access::Direct
         )
         && graph[access].args[..2] == graph[check].args[..]
 }
@@ -70,19 +70,16 @@ impl Lowering<'_> {
             unreachable!("only elements are accessed by index")
         };
         let (array, index) = (self.arg(value, 0), self.arg(value, 1));
-        let found =
-            (access == Access::MaybeTree).then(|| self.divert_to_tree([array, index], kind, checks_bounds));
         let (wide, further) = match access {
             Access::Direct => self.split_index(self.graph[value].args[1]),
-            Access::MaybeTree => (self.builder.ins().uextend(I64, index), 0),
+            _ => (self.builder.ins().uextend(I64, index), 0),
         };
         let offset = self.builder.ins().ishl_imm_u(wide, i64::from(kind.shift()));
-        let mut base = self.builder.ins().iadd(array, offset);
-        if let Some(found) = found {
-            self.builder.ins().jump(found, &[base.into()]);
-            self.builder.switch_to_block(found);
-            base = self.builder.block_params(found)[0];
-        }
+        let start = match access {
+            Access::Direct => array,
+            _ => self.start_for([array, index, offset], access, checks_bounds),
+        };
+        let base = self.builder.ins().iadd(start, offset);
         let offset = ELEMENTS as i32 + (further << kind.shift());
         self.access(value, Slot { base, offset, kind, is_volatile: false });
     }

@@ -392,7 +392,7 @@ impl Lowering<'_> {
         self.follow(out);
     }
 
-    fn opposite(&mut self, condition: clif::Value) -> clif::Value {
+    pub fn opposite(&mut self, condition: clif::Value) -> clif::Value {
         let dfg = &self.builder.func.dfg;
         match dfg.value_def(condition).inst().map(|inst| dfg.insts[inst]) {
             Some(clif::InstructionData::IntCompare { cond, args, .. }) => {

@@ -1,7 +1,7 @@
 //! Finds the elements of arrays that are trees.
 
 use super::function::{Lowering, TRUSTED};
-use crate::ir::Value;
+use crate::ir::{Access, Value};
 use crate::link::{Kind, Upcall};
 use crate::memory::array::{DIRECT_LENGTH, ELEMENTS, LENGTH};
 use crate::memory::tree::{CHILD_BITS, CHILDREN, NODE_BITS, SPAN_BITS};
@@ -14,36 +14,51 @@ use cranelift_codegen::ir::{self as clif, InstBuilder};
 const OPERATIONS_PER_LEVEL: usize = 2;
 
 impl Lowering<'_> {
-    /// Handles an index past the direct length. The block that this returns takes the element's address less [`ELEMENTS`].
-    pub fn divert_to_tree(
+    /// Where an array would lie if it were in one piece with the element at an index and its offset.
+    pub fn start_for(
         &mut self,
-        [array, index]: [clif::Value; 2],
-        kind: Kind,
+        element: [clif::Value; 3],
+        access: Access,
         checks_bounds: bool,
-    ) -> clif::Block {
-        let found = self.new_block(false);
-        self.builder.append_block_param(found, I64);
+    ) -> clif::Value {
+        let ([array, index, _], found) = (element, self.new_block(false));
         let is_past = self.is_past(array, index, DIRECT_LENGTH);
-        self.rarely(is_past, |lowering, _| {
-            let (address, is_outside) = if lowering.is_in_loop && !lowering.vm.options.moves_objects() {
-                if checks_bounds {
-                    let is_outside = lowering.is_past(array, index, LENGTH);
-                    lowering.fail_if(is_outside, Upcall::IndexOutOfBounds, &[array, index]);
-                }
-                let offset = lowering.offset_of(index, kind);
-                let leaf = lowering.walk(array, offset);
-                (lowering.builder.ins().iadd(leaf, offset), None)
-            } else {
-                let wide = lowering.builder.ins().uextend(I64, index);
-                let address = lowering.call_slow_path(slow_paths::element, array, wide);
-                (address, checks_bounds.then(|| lowering.is_zero(address)))
-            };
-            is_outside
-                .map(|is_outside| lowering.fail_if(is_outside, Upcall::IndexOutOfBounds, &[array, index]));
-            let base = lowering.builder.ins().iadd_imm_s(address, -i64::from(ELEMENTS));
-            lowering.builder.ins().jump(found, &[base.into()]);
-        });
-        found
+        let in_tree = |lowering: &mut Self| {
+            let start = lowering.start_in_tree(element, checks_bounds);
+            lowering.builder.ins().jump(found, &[start.into()]);
+        };
+        if access == Access::LikelyTree {
+            let is_direct = self.opposite(is_past);
+            self.leave_if(is_direct, found, &[array.into()]);
+            in_tree(self);
+        } else {
+            self.rarely(is_past, |lowering, _| in_tree(lowering));
+            self.builder.ins().jump(found, &[array.into()]);
+        }
+        self.builder.switch_to_block(found);
+        self.builder.append_block_param(found, I64)
+    }
+
+    /// The same for an index past the direct length. Only a loop is worth the code for the walk.
+    fn start_in_tree(
+        &mut self,
+        [array, index, offset]: [clif::Value; 3],
+        checks_bounds: bool,
+    ) -> clif::Value {
+        if self.is_in_loop && !self.vm.options.moves_objects() {
+            if checks_bounds {
+                let is_outside = self.is_past(array, index, LENGTH);
+                self.fail_if(is_outside, Upcall::IndexOutOfBounds, &[array, index]);
+            }
+            return self.walk(array, offset);
+        }
+        let wide = self.builder.ins().uextend(I64, index);
+        let start = self.call_slow_path(slow_paths::start_for_element, array, wide);
+        if checks_bounds {
+            let is_outside = self.is_zero(start);
+            self.fail_if(is_outside, Upcall::IndexOutOfBounds, &[array, index]);
+        }
+        start
     }
 
     fn is_past(&mut self, array: clif::Value, index: clif::Value, length: u32) -> clif::Value {
@@ -51,12 +66,7 @@ impl Lowering<'_> {
         self.builder.ins().icmp(IntCC::UnsignedGreaterThanOrEqual, index, length)
     }
 
-    fn offset_of(&mut self, index: clif::Value, kind: Kind) -> clif::Value {
-        let wide = self.builder.ins().uextend(I64, index);
-        self.builder.ins().ishl_imm_u(wide, i64::from(kind.shift()))
-    }
-
-    /// What to add to `offset`, among a tree's elements, to get its address.
+    /// Where a tree would lie if it were in one piece with the byte at `offset` among its elements.
     fn walk(&mut self, array: clif::Value, offset: clif::Value) -> clif::Value {
         let [node_bits, span_bits] =
             [NODE_BITS, SPAN_BITS].map(|place| self.builder.ins().uload8(I32, TRUSTED, array, place as i32));
@@ -69,7 +79,8 @@ impl Lowering<'_> {
             let slot = lowering.builder.ins().iadd(node, distance);
             let child = lowering.builder.ins().uload32(TRUSTED, slot, slots as i32);
             let above = lowering.builder.ins().isub(span_bits, node_bits);
-            lowering.builder.ins().brif(above, level, &[child.into(), above.into()], leaf, &[child.into()]);
+            let is_leaf = lowering.is_zero(above);
+            lowering.builder.ins().brif(is_leaf, leaf, &[child.into()], level, &[child.into(), above.into()]);
         };
         step(self, array, CHILDREN, span_bits);
         self.builder.switch_to_block(level);
@@ -77,7 +88,8 @@ impl Lowering<'_> {
         let below = self.builder.ins().iadd_imm_u(above, i64::from(CHILD_BITS));
         step(self, node, 0, below);
         self.builder.switch_to_block(leaf);
-        self.builder.append_block_param(leaf, I64)
+        let elements = self.builder.append_block_param(leaf, I64);
+        self.builder.ins().iadd_imm_s(elements, -i64::from(ELEMENTS))
     }
 
     /// Gives `whole` for an array in one piece that is not empty, and otherwise what `of_tree` does.
@@ -99,9 +111,9 @@ impl Lowering<'_> {
     pub fn leaf_base(&mut self, value: Value, kind: Kind) -> clif::Value {
         let (array, index) = (self.arg(value, 0), self.arg(value, 1));
         self.by_layout(array, array, |lowering| {
-            let offset = lowering.offset_of(index, kind);
-            let first = lowering.walk(array, offset);
-            lowering.builder.ins().iadd_imm_s(first, -i64::from(ELEMENTS))
+            let wide = lowering.builder.ins().uextend(I64, index);
+            let offset = lowering.builder.ins().ishl_imm_u(wide, i64::from(kind.shift()));
+            lowering.walk(array, offset)
         })
     }
 

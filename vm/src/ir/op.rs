@@ -68,6 +68,8 @@ pub enum Check {
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
 pub enum Access {
     MaybeTree,
+    /// The same, in a loop that runs because some array is one.
+    LikelyTree,
     Direct,
 }
 

@@ -2,7 +2,7 @@
 
 use super::counted::{CountedLoop, for_each_counted_loop};
 use super::fold;
-use crate::ir::{BlockId, Edge, Exit, Graph, Op};
+use crate::ir::{Access, BlockId, Edge, Exit, Graph, Op};
 use crate::link::{Binary, Type};
 use crate::runtime::Vm;
 use rustc_hash::FxHashMap;
@@ -46,6 +46,10 @@ pub fn unroll(graph: &mut Graph, found: &CountedLoop, in_library: bool) -> bool 
     let largest = if in_library { LARGEST_LIBRARY_STRIDE } else { LARGEST_STRIDE };
     let is_slow = |op: Op| {
         matches!(op, Op::Call(_) | Op::CallVirtual(..) | Op::Native(_) | Op::New(_) | Op::NewArray(_))
+            || matches!(
+                op,
+                Op::LoadElement(_, Access::LikelyTree) | Op::StoreElement(_, Access::LikelyTree, _)
+            )
     };
     let passes = [4, 2].into_iter().find(|passes| passes * found.size(graph) <= largest);
     let Some(passes) =

@@ -1,7 +1,7 @@
 //! Loop versioning. Tests before an innermost loop make sure that its checks cannot fail; then a copy runs that has
 //! none, and from which the loads that do not change have been moved out. Otherwise the loop runs as it was.
 //!
-//! That copy wants its arrays in one piece. A short loop along arrays gets a second one, which takes trees too.
+//! That copy wants its arrays in one piece. A short loop gets a second one, which takes trees too.
 
 use super::aliases::{Aliases, Parts};
 use super::induction::{Affine, Counter, find_counter};
@@ -46,11 +46,11 @@ pub fn version_loops(vm: &Vm, graph: &mut Graph) -> bool {
         if size > LARGEST_LOOP || !graph.hold_their_attempts(&blocks) || !is_worthwhile(graph, &blocks) {
             continue;
         }
-        let (mut fallback, has_walks) = version(vm, graph, &flow, &blocks, Arrays::InOnePiece);
+        let (mut fallback, needs_whole_arrays) = version(vm, graph, &flow, &blocks, Arrays::InOnePiece);
         let size = graph.insts_of(&blocks).filter(|&value| graph[value].op != Op::Removed).count();
         let largest = if in_library { LARGEST_LIBRARY_TREE_LOOP } else { LARGEST_TREE_LOOP };
         let fits = size <= largest && spent_on_trees + size <= TREE_BUDGET;
-        if has_walks
+        if needs_whole_arrays
             && fits
             && !vm.options.moves_objects()
             && let Some((flow, blocks)) = loop_at(graph, fallback[0])
@@ -89,7 +89,7 @@ fn is_worthwhile(graph: &Graph, blocks: &[BlockId]) -> bool {
     gains > 8 * count(|op| matches!(op, Op::Call(_) | Op::CallVirtual(..)))
 }
 
-/// Returns the blocks of the loop as it was, and whether it could go along its arrays leaf by leaf.
+/// Returns the blocks of the loop as it was, and whether the tests look at the layout of an array.
 fn version(
     vm: &Vm,
     graph: &mut Graph,
@@ -118,17 +118,19 @@ fn version(
         fallback: Edge { target: fallback[0], args: entering.args.clone() },
         aliases: Aliases::default(),
         hoisted: FxHashSet::default(),
+        tests_layout: false,
     };
     hoister.hoist_invariants(blocks);
     let walked = hoister.remove_bounds_checks(flow, blocks);
-    let (tail, hoisted) = (hoister.tail, hoister.hoisted);
+    let Hoister { tail, hoisted, tests_layout, .. } = hoister;
     for &block in blocks {
         graph.blocks[block].insts.retain(|value| !hoisted.contains(value));
     }
-    let walked = walked.filter(|(counter, _)| can_pause(vm, graph, flow, blocks, counter));
-    if let Some((counter, walks)) = walked.as_ref().filter(|_| arrays == Arrays::Any) {
+    if let Some((counter, walks)) = walked.filter(|_| arrays == Arrays::Any)
+        && can_pause(vm, graph, flow, blocks, &counter)
+    {
         let test = flow.incoming[counter.guarded][0].0;
-        entering.target = go_leaf_by_leaf(graph, [header, test, fallback[0]], counter, walks);
+        entering.target = go_leaf_by_leaf(graph, [header, test, fallback[0]], &counter, &walks);
     }
     graph.blocks[tail].exit = Exit::jump(entering);
     // What follows the loop may now get its values from either copy.
@@ -144,7 +146,7 @@ fn version(
     merge_definitions(graph, &definers, &after, escaping.into_iter().map(|value| (value, copied[&value])));
     super::tidy::drop_needless_handlers(vm, graph);
     graph.promote_variables();
-    (fallback, walked.is_some())
+    (fallback, tests_layout)
 }
 
 /// Makes the uses in `users` of the first of each pair take whichever of the two was defined last.
@@ -195,6 +197,7 @@ struct Hoister<'a> {
     /// The values that the loop still defines.
     variant: FxHashSet<Value>,
     hoisted: FxHashSet<Value>,
+    tests_layout: bool,
 }
 
 impl Hoister<'_> {
@@ -223,6 +226,7 @@ impl Hoister<'_> {
         self.require_class(array, ClassSet::Arrays(kind));
         let length = if self.arrays == Arrays::InOnePiece { Op::DirectLength } else { Op::ArrayLength };
         let length = self.add(length, &[array], Type::Int);
+        self.tests_layout = true;
         let length = self.widen(length);
         self.require_against(first, Condition::GreaterOrEqual, 0);
         self.require(Op::Compare(Condition::Less), &[last, length]);
@@ -232,6 +236,7 @@ impl Hoister<'_> {
         self.require_class(array, ClassSet::Arrays(None));
         let lengths = [Op::DirectLength, Op::ArrayLength].map(|op| self.add(op, &[array], Type::Int));
         self.require(Op::Compare(Condition::Equal), &lengths);
+        self.tests_layout = true;
     }
 
     fn widen(&mut self, value: Value) -> Value {
@@ -354,11 +359,12 @@ impl Hoister<'_> {
         let (mut range, mut proven, mut whole) = (None, FxHashSet::default(), FxHashSet::default());
         let (is_whole, mut walks) = (self.arrays == Arrays::InOnePiece, Vec::new());
         for (block, value) in self.warm_insts(blocks) {
+            let access = if is_whole { Access::Direct } else { Access::LikelyTree };
             let direct = match self.graph[value].op {
                 Op::Check(Check::Bounds) => Op::Removed,
-                Op::LoadElement(kind, Access::MaybeTree) => Op::LoadElement(kind, Access::Direct),
+                Op::LoadElement(kind, Access::MaybeTree) => Op::LoadElement(kind, access),
                 Op::StoreElement(kind, Access::MaybeTree, freshness) => {
-                    Op::StoreElement(kind, Access::Direct, freshness)
+                    Op::StoreElement(kind, access, freshness)
                 }
                 _ => continue,
             };
@@ -390,11 +396,7 @@ impl Hoister<'_> {
                 None if is_whole && whole.insert(array) => self.require_one_piece(array),
                 None => {}
             }
-            if direct == Op::Removed {
-                self.graph.remove(value);
-            } else if is_whole {
-                self.graph.insts[value].op = direct;
-            }
+            if direct == Op::Removed { self.graph.remove(value) } else { self.graph.insts[value].op = direct }
         }
         counter.filter(|_| !walks.is_empty()).map(|counter| (counter, walks))
     }

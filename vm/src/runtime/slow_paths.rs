@@ -4,6 +4,7 @@
 //! leaves an exception in the thread.
 
 use crate::link::layout::ClassNumber;
+use crate::memory::array::ELEMENTS;
 use crate::memory::heap::Heap;
 use crate::memory::{Area, ObjectRef, copying};
 use crate::threads::Thread;
@@ -28,11 +29,13 @@ pub extern "C" fn allocate(thread: &Thread, class: u64, length: u64) -> u64 {
     thread.allocate(request).map_or(0, |object| object.bits().into())
 }
 
-/// The address of an element of a tree, or 0, without an exception, if the index is out of bounds.
-pub extern "C" fn element(thread: &Thread, array: u64, index: u64) -> u64 {
+/// Where a tree would lie if it were in one piece with an element. 0, without an exception, if that is out of bounds.
+pub extern "C" fn start_for_element(thread: &Thread, array: u64, index: u64) -> u64 {
     let (array, index) = (reference(array), index as u32);
     let kind = thread.vm.memory.shape_of(array).element.filter(|_| index < array.array_length());
-    kind.map_or(0, |kind| array.array(kind.shift()).element(index).bits().into())
+    kind.map_or(0, |kind| {
+        (array.array(kind.shift()).element(index).bits() - ELEMENTS - (index << kind.shift())).into()
+    })
 }
 
 /// 0, without an exception, if the array may not hold the value.
