@@ -65,8 +65,9 @@ fn immortal_memory_grows_ahead_of_a_real_time_thread() {
     let step =
         "((Object[]) ImmortalMemory.instance().newArray(Object.class, 8192))[4000] = kept; Thread.sleep(2);";
     let folder = faults_of(step, 300);
+    // The pager has the collector's priority, which keeps it clear of other tests' busy threads.
     for collector in COLLECTORS {
-        folder.rtvm(&format!("{collector} Main.rtj")).prints("0\n");
+        folder.rtvm(&format!("{collector} --gc-priority 49 Main.rtj")).prints("0\n");
     }
 }
 
