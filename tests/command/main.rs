@@ -18,6 +18,7 @@ mod limits;
 mod manual;
 mod mutants;
 mod outside;
+mod overload;
 mod porting;
 mod residence;
 mod rights;
