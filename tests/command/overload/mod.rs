@@ -112,7 +112,9 @@ fn the_run_is_reported_truly(run: &Run, faults: &mut Vec<String>) {
     let throws = fates.iter().filter(|fate| fate.threw_at.is_some()).count() as u64 + plain_deaths;
     let traced = ["deadline missed", "died", "handler threw"].map(|name| reports.events(name).len() as u64);
     require!(faults, [traced[0], traced[1] + traced[2]] == [misses, throws], "the trace has {traced:?}");
-    let colour = if misses + throws > 0 || scenario.exits { "bad" } else { "good" };
+    let has_releases = scenario.tasks.iter().any(|task| task.offset <= scenario.ticks);
+    let colour_if_well = if has_releases { "good" } else { "plain" };
+    let colour = if misses + throws > 0 || scenario.exits { "bad" } else { colour_if_well };
     require!(faults, reports.colour() == colour, "the page says {}", reports.verdict());
 }
 
