@@ -63,6 +63,9 @@ struct Time {
     /// Vary where simulated threads are preempted
     #[arg(long, value_name = "N")]
     seed: Option<u64>,
+    /// Simulate a processor on which all work takes N times as long, from 1 to 10000
+    #[arg(long, value_name = "N", value_parser = values::slowdown, allow_negative_numbers = true)]
+    slowdown: Option<u32>,
 }
 
 #[derive(Args)]
@@ -176,6 +179,7 @@ impl RunArguments {
         options.eager_init = time.eager_init;
         options.simulate = time.simulate;
         options.seed = time.seed;
+        options.slowdown = time.slowdown;
 
         options.heap = memory.heap;
         options.immortal = memory.immortal;

@@ -3,7 +3,7 @@
 use std::collections::BTreeSet;
 use std::time::Duration;
 
-use rtvm_vm::{Bytes, RawWindow};
+use rtvm_vm::{Bytes, Options, RawWindow};
 
 /// The size of the kernel's usual CPU set.
 const MAX_CPUS: usize = 1024;
@@ -32,6 +32,10 @@ pub fn time(text: &str) -> Result<Duration, String> {
 /// The VM checks the range. A text that is no time at all gets to hear of it too.
 pub fn shutdown_timeout(text: &str) -> Result<Duration, String> {
     time(text).map_err(|_| "it must be a time from 1ms to 24h, with its unit".to_owned())
+}
+
+pub fn slowdown(text: &str) -> Result<u32, String> {
+    text.parse().map_err(|_| format!("a slowdown is a whole number from 1 to {}", Options::MAX_SLOWDOWN))
 }
 
 #[derive(Clone)]

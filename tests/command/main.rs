@@ -22,6 +22,7 @@ mod overload;
 mod porting;
 mod residence;
 mod rights;
+mod slowdown;
 mod snapshots;
 #[path = "../support/mod.rs"]
 mod support;

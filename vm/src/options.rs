@@ -126,6 +126,8 @@ pub struct Options {
     pub simulate: bool,
     /// Varies where simulated threads are preempted.
     pub seed: Option<u64>,
+    /// How many times as long all simulated work takes, from 1 to [`Options::MAX_SLOWDOWN`].
+    pub slowdown: Option<u32>,
     /// Compile without optimisation.
     pub unoptimised: bool,
     /// Record the events for a trace or a report, and not just totals.
@@ -152,6 +154,9 @@ const MIN_STACK: Bytes = Bytes(16 << 10);
 pub(crate) const MAX_STACK: Bytes = Bytes(1 << 30);
 
 impl Options {
+    /// Here a switch of threads takes 10 ms. The collector, which wakes by the clock, would fill a much slower processor.
+    pub const MAX_SLOWDOWN: u32 = 10_000;
+
     /// Says why these options cannot be followed, if so. [`crate::run`] checks this too.
     pub fn check(&self) -> Result<(), String> {
         let within = |option: &str, size: Option<Bytes>, least: Bytes, most: Bytes| match size {
@@ -172,6 +177,13 @@ impl Options {
         if self.seed.is_some() && !self.simulate {
             return Err("--seed needs --simulate".into());
         }
+        if self.slowdown.is_some() && !self.simulate {
+            return Err("--slowdown needs --simulate".into());
+        }
+        if let Some(slowdown) = self.slowdown.filter(|slowdown| !(1..=Self::MAX_SLOWDOWN).contains(slowdown))
+        {
+            return Err(format!("--slowdown is {slowdown}, but must be from 1 to {}", Self::MAX_SLOWDOWN));
+        }
         if self.simulate && self.require_real_time {
             return Err("--simulate runs in virtual time, so --require-rt contradicts it".into());
         }
@@ -182,7 +194,12 @@ impl Options {
             return Err("--gc copying works on one CPU, so --cpus cannot name several".into());
         }
         self.collector.check_schedule()?;
-        self.collector.check(self.heap.unwrap_or(DEFAULT_HEAP))
+        self.collector.check(self.heap.unwrap_or(DEFAULT_HEAP), self.slowed(LEAST_CAPACITY))
+    }
+
+    /// How long something takes on this run's processor, given its virtual time without `--slowdown`.
+    pub(crate) fn slowed(&self, work: Duration) -> Duration {
+        work * self.slowdown.unwrap_or(1)
     }
 
     pub(crate) fn hook_time(&self) -> Duration {
@@ -195,7 +212,7 @@ impl Options {
 }
 
 impl CollectorOptions {
-    fn check(&self, heap: Bytes) -> Result<(), String> {
+    fn check(&self, heap: Bytes, least_capacity: Duration) -> Result<(), String> {
         if self.priority == Priority::PLAIN || self.priority > Priority::MAX {
             return Err(format!("--gc-priority is {}, but must be from 1 to 90", self.priority.0));
         }
@@ -218,8 +235,8 @@ impl CollectorOptions {
             (Some(period), _, Some(capacity)) if capacity > period => {
                 Err(format!("--gc-capacity ({capacity:?}) is more than --gc-period ({period:?})"))
             }
-            (_, _, Some(capacity)) if capacity < LEAST_CAPACITY => Err(format!(
-                "--gc-capacity ({capacity:?}) must be at least {LEAST_CAPACITY:?}, to fit a few of the collector's steps"
+            (_, _, Some(capacity)) if capacity < least_capacity => Err(format!(
+                "--gc-capacity ({capacity:?}) must be at least {least_capacity:?}, to fit a few of the collector's steps"
             )),
             _ => Ok(()),
         }

@@ -6,7 +6,7 @@ use crate::index::IndexVec;
 use crate::ir::{BlockId, ENTRY, Edge, ExitKind, Flow, Graph, Nesting, Op, OriginId, Value};
 use crate::link::{MethodId, Type};
 use crate::opt::Optimised;
-use crate::platform::simulated::{FUEL, NANOS_PER_OPERATION};
+use crate::platform::simulated::{FUEL, OPERATION_COST};
 use crate::runtime::Vm;
 use crate::runtime::code_map::Compiled;
 use cranelift_codegen::ir::condcodes::CondCode;
@@ -210,7 +210,8 @@ impl Lowering<'_> {
         if self.vm.options.simulate {
             let address = self.address_of(&FUEL);
             let fuel = self.builder.ins().load(I64, TRUSTED, address, 0);
-            let left = self.builder.ins().iadd_imm_s(fuel, -NANOS_PER_OPERATION * operations as i64);
+            let cost = self.vm.options.slowed(OPERATION_COST).as_nanos() as i64 * operations as i64;
+            let left = self.builder.ins().iadd_imm_s(fuel, -cost);
             self.builder.ins().store(TRUSTED, left, address, 0);
         }
     }

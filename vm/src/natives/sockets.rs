@@ -20,6 +20,8 @@ const FLAGS: SocketFlags = SocketFlags::CLOEXEC.union(SocketFlags::NONBLOCK);
 const NO_PORT: i32 = -1;
 /// How often a simulated thread looks at its socket, in virtual time.
 const SIMULATED_POLL: Duration = Duration::from_millis(1);
+/// On a slow processor it waits at least as long as this much work takes, so that looking leaves time for the others.
+const WORK_BETWEEN_POLLS: Duration = Duration::from_micros(100);
 
 fn open(is_stream: bool) -> Result<i32, Errno> {
     let create = |family| {
@@ -96,7 +98,8 @@ fn await_ready(thread: &Thread, socket: i32, writing: bool, deadline: Instant) -
             return false;
         }
         if thread.vm.options.simulate {
-            sleep_until(deadline.min(now + SIMULATED_POLL));
+            let pause = SIMULATED_POLL.max(thread.vm.options.slowed(WORK_BETWEEN_POLLS));
+            sleep_until(deadline.min(now + pause));
         }
     }
 }

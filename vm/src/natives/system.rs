@@ -102,7 +102,8 @@ pub fn register(table: &mut Table) {
     });
     table.add("Instruments.charge", Blocking, |thread: &Thread, nanos: i64| {
         if thread.vm.options.simulate {
-            thread.vm.spend(Duration::from_nanos(nanos.min(FUEL.load(Relaxed)).max(0) as u64));
+            // The program has asked for a time and not for work, so `--slowdown` does not stretch it.
+            FUEL.fetch_sub(nanos.min(FUEL.load(Relaxed)).max(0), Relaxed);
             thread.poll();
         }
     });

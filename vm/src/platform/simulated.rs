@@ -6,7 +6,7 @@
 use super::host_thread::start_host_thread;
 use super::lock::{OWNER, WAITERS};
 use super::{Body, CURRENT_TASK, Instant, Platform, TaskId, TaskSpec};
-use crate::Priority;
+use crate::{Options, Priority};
 use std::cmp::Reverse;
 use std::sync::atomic::Ordering::{Relaxed, SeqCst};
 use std::sync::atomic::{AtomicI64, AtomicU32};
@@ -17,10 +17,11 @@ use std::time::Duration;
 pub static FUEL: AtomicI64 = AtomicI64::new(0);
 
 /// What one operation of compiled code takes: the virtual CPU is a small controller, not a server.
-pub const NANOS_PER_OPERATION: i64 = 5;
+pub const OPERATION_COST: Duration = Duration::from_nanos(5);
 const SWITCH_NANOS: i64 = 1_000;
 /// Under `--gc-stress` the collector and switches are so much faster. They leave schedules alone, yet can be preempted.
 const STRESS_SPEED: i64 = 256;
+/// `--slowdown` stretches this with the work, or else switches would crowd out what a slow processor does in a slice.
 const TIME_SLICE_NANOS: i64 = 1_000_000;
 /// The clock starts here, so that no reading is zero.
 const START: Instant = Instant(1_000_000_000);
@@ -75,7 +76,9 @@ struct Scheduler {
     least_share: i64,
     random: Option<u64>,
     /// By how much the virtual time of the collector's work and of switches is divided.
-    speed: i64,
+    stress_speed: i64,
+    /// By how much that of all work is multiplied. What is taken from [`FUEL`] has been multiplied already.
+    slowdown: i64,
     observer: Option<&'static dyn Observer>,
 }
 
@@ -188,7 +191,7 @@ impl Scheduler {
         self.running = next;
         if let Some(next) = next {
             // As on Linux, the switch counts as the time of the thread that comes in.
-            let switch = self.vary(SWITCH_NANOS / self.speed);
+            let switch = self.vary(SWITCH_NANOS / self.stress_speed * self.slowdown);
             self.now.0 += switch;
             self.tasks[next].cpu_nanos += switch;
             self.choose_slice();
@@ -199,7 +202,7 @@ impl Scheduler {
     fn choose_slice(&mut self) {
         // Short slices make a seed reach more of the orders in which threads can interleave.
         let slice = if self.random.is_some() { TIME_SLICE_NANOS / 20 } else { TIME_SLICE_NANOS };
-        self.slice = self.vary(slice);
+        self.slice = self.vary(slice * self.slowdown);
     }
 
     fn is_time_shared(&self, index: usize) -> bool {
@@ -238,9 +241,14 @@ impl Scheduler {
 }
 
 impl Simulated {
-    pub fn new(seed: Option<u64>, is_stressed: bool) -> Simulated {
-        let speed = if is_stressed { STRESS_SPEED } else { 1 };
-        Simulated(Mutex::new(Scheduler { now: START, random: seed, speed, ..Scheduler::default() }))
+    pub fn new(options: &Options) -> Simulated {
+        Simulated(Mutex::new(Scheduler {
+            now: START,
+            random: options.seed,
+            stress_speed: if options.collector.stress { STRESS_SPEED } else { 1 },
+            slowdown: options.slowdown.unwrap_or(1).into(),
+            ..Scheduler::default()
+        }))
     }
 
     pub fn observe(&self, observer: &'static dyn Observer) {
@@ -392,7 +400,7 @@ impl Platform for Simulated {
     }
 
     fn yield_now(&self) {
-        FUEL.fetch_sub(SWITCH_NANOS, Relaxed);
+        FUEL.fetch_sub(SWITCH_NANOS * self.scheduler().slowdown, Relaxed);
         let (mut scheduler, caller) = self.enter();
         caller.into_iter().for_each(|index| scheduler.stand_back(index));
         Self::reschedule(scheduler, caller);
@@ -412,8 +420,8 @@ impl Platform for Simulated {
             return;
         }
         // The work is spread over the events that fall within it, so that it can be preempted.
-        let speed = self.scheduler().speed;
-        let mut left = (work.as_nanos() as i64 + speed - 1) / speed;
+        let Scheduler { stress_speed, slowdown, .. } = *self.scheduler();
+        let mut left = (work.as_nanos() as i64 + stress_speed - 1) / stress_speed * slowdown;
         loop {
             let fuel = FUEL.load(Relaxed);
             let step = left.min(fuel.max(0));

@@ -35,7 +35,7 @@ impl CopyingTask {
             heap,
             cycle: Cycle::new(&vm.memory, heap),
             stacks: StackPass::new(vm),
-            server: PollingServer::new(&vm.options.collector, start),
+            server: PollingServer::new(&vm.options, start),
             stopped: Stopped::default(),
             holding_steps: 0,
             shown: Activity::Resting,

@@ -94,7 +94,7 @@ impl Vm {
         if HAS_RUN.swap(true, SeqCst) {
             return Err(Error::System("a process can run only one Java program".into()));
         }
-        let simulation = options.simulate.then(|| Simulated::new(options.seed, options.collector.stress));
+        let simulation = options.simulate.then(|| Simulated::new(options));
         let simulation = simulation.map(|simulation| &*Box::leak(Box::new(simulation)));
         simulation.inspect(|&simulation| platform::install(simulation));
         let refused = |error: std::io::Error| {
@@ -161,7 +161,7 @@ impl Vm {
     #[inline(always)]
     pub fn spend(&self, work: Duration) {
         if self.options.simulate {
-            FUEL.fetch_sub(work.as_nanos() as i64, Relaxed);
+            FUEL.fetch_sub(self.options.slowed(work).as_nanos() as i64, Relaxed);
         }
     }
 

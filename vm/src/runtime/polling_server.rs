@@ -5,16 +5,16 @@
 //! a periodic task of that cost would.
 
 use super::Vm;
-use crate::Priority;
 use crate::memory::copying::LONGEST_STEP;
-use crate::options::CollectorOptions;
 use crate::platform::{Instant, current_task, platform};
+use crate::{Options, Priority};
 use std::time::Duration;
 
 pub struct PollingServer {
     priority: Priority,
     period: Duration,
     capacity: Duration,
+    longest_step: Duration,
     next_period: Instant,
     /// How much of this period's capacity was gone at the last reading of the clock and of the collector's CPU time.
     drained: Duration,
@@ -28,11 +28,12 @@ fn read_clocks() -> (Instant, Duration) {
 
 impl PollingServer {
     /// `None` under any other schedule. The caller is the collector's thread.
-    pub fn new(options: &CollectorOptions, start: Instant) -> Option<PollingServer> {
+    pub fn new(options: &Options, start: Instant) -> Option<PollingServer> {
         Some(PollingServer {
-            priority: options.priority,
-            period: options.period?,
-            capacity: options.capacity?,
+            priority: options.collector.priority,
+            period: options.collector.period?,
+            capacity: options.collector.capacity?,
+            longest_step: options.slowed(LONGEST_STEP),
             next_period: start,
             drained: Duration::ZERO,
             reading: read_clocks(),
@@ -73,12 +74,13 @@ impl PollingServer {
             let start = Instant(now.0 - into_period as i64);
             self.next_period = start + self.period;
             // A step that began in the last period may have taken some of this one.
-            (self.drained, self.reading) = (self.last_step_end.since(start).min(LONGEST_STEP), read_clocks());
+            (self.drained, self.reading) =
+                (self.last_step_end.since(start).min(self.longest_step), read_clocks());
         }
         // The clock is cheaper to read than the CPU time, and runs at least as fast.
-        if self.drained + now.since(self.reading.0) + LONGEST_STEP > self.capacity {
+        if self.drained + now.since(self.reading.0) + self.longest_step > self.capacity {
             self.count_own_time();
         }
-        (self.drained + LONGEST_STEP > self.capacity).then_some(self.next_period)
+        (self.drained + self.longest_step > self.capacity).then_some(self.next_period)
     }
 }

@@ -67,8 +67,10 @@ impl Thread {
 
     /// Lets virtual time pass, and more urgent threads run when they are due.
     fn work_for(&self, mut left: Duration) {
+        // Fuel is time, of which a slower processor needs more for the same work.
+        let slowdown = self.vm.options.slowdown.unwrap_or(1).into();
         loop {
-            let fuel = Duration::from_nanos(FUEL.load(Relaxed).max(0) as u64);
+            let fuel = Duration::from_nanos((FUEL.load(Relaxed).max(0) as u64).div_ceil(slowdown));
             self.vm.spend(left.min(fuel));
             let Some(rest) = left.checked_sub(fuel) else { return };
             left = rest;

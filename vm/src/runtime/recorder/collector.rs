@@ -93,7 +93,7 @@ impl Recorder {
 
     /// The longest that the collector has held up a thread that woke, or under copying the bound on a step if that is more.
     pub fn preemption_latency(&self, vm: &Vm) -> Duration {
-        let bound = if vm.options.moves_objects() { LONGEST_STEP } else { Duration::ZERO };
+        let bound = if vm.options.moves_objects() { vm.options.slowed(LONGEST_STEP) } else { Duration::ZERO };
         self.steps.longest_step().max(bound)
     }
 
