@@ -3,7 +3,8 @@
 use serde_json::Value;
 
 use crate::support::process::Outcome;
-use crate::{Folder, skip};
+use crate::verdicts::number;
+use crate::{Folder, seeds, skip};
 
 const BALL: &str = "--simulate --for 100s --heap 128K";
 const DUAL_PRIORITY: &str = "--simulate --gc-schedule dual-priority --gc-period 120ms --gc-priority 25";
@@ -16,11 +17,14 @@ fn run(options: &str, example: &str, arguments: &str) -> (Outcome, Value) {
     (folder.rtvm(&format!("{options} --stats stats.json {file} {arguments}")), folder.json("stats.json"))
 }
 
+fn thread<'a>(stats: &'a Value, name: &str) -> &'a Value {
+    stats["threads"].as_array().unwrap().iter().find(|thread| thread["name"] == name).unwrap()
+}
+
 #[track_caller]
 fn assert_undisturbed(stats: &Value, names: &[&str]) {
     for name in names {
-        let thread =
-            stats["threads"].as_array().unwrap().iter().find(|thread| thread["name"] == *name).unwrap();
+        let thread = thread(stats, name);
         assert!(
             thread["releases"] != 0 && thread["deadline_misses"] == 0 && thread["gc_waits"] == 0,
             "{thread}"
@@ -64,6 +68,44 @@ fn a_critical_log_ends_the_controller() {
     let (outcome, _) = run(BALL, "BallOnBeam", "critical-log");
     outcome.ends(1, &["\"controller\" java.lang.OutOfMemoryError", "at BallOnBeam.control("]);
     assert!(outcome.stdout.starts_with("the controller has died\n"), "{}", outcome.stdout);
+}
+
+/// The options of the command in the overload example's own comment: as they stand, and with each of several seeds.
+fn overload_options() -> Vec<String> {
+    let source = std::fs::read_to_string("examples/BallOnBeamOverload.rtj").unwrap();
+    let command = source.split_once("<pre>rtvm ").unwrap().1;
+    let options = command.split_once(" examples/BallOnBeamOverload.rtj</pre>").unwrap().0;
+    seeds(1..4).map(|seed| format!("{options} --seed {seed}")).chain([options.to_owned()]).collect()
+}
+
+#[test]
+fn denials_keep_an_overloaded_controller_on_time() {
+    for options in overload_options() {
+        let (outcome, stats) = run(&options, "BallOnBeamOverload", "");
+        assert!(outcome.ends(0, &[]).stdout.ends_with("\nthe ball is on the beam\n"), "{options}: {outcome}");
+        assert_undisturbed(&stats, &["controller", "reference"]);
+        let [granted, denied] = ["granted", "denied"].map(|key| number(&stats["non_critical"][key]));
+        assert!(granted > denied && denied > 0, "{options}: {granted} granted, {denied} denied");
+        assert!(figure(&outcome, "records plotted:") > 0.8 * granted as f64, "{options}: {outcome}");
+    }
+}
+
+#[test]
+fn a_critical_log_overloads_the_processor_and_the_late_controller_drops_the_ball() {
+    for options in overload_options() {
+        let (outcome, stats) = run(&options, "BallOnBeamOverload", "critical-log");
+        assert!(outcome.ends(0, &[]).stdout.ends_with("\nthe ball has fallen off\n"), "{options}: {outcome}");
+        assert!(!outcome.stderr.contains("OutOfMemoryError"), "{options}: {outcome}");
+        let controller = thread(&stats, "controller");
+        assert!(
+            number(&controller["gc_waits"]) > 0 && number(&controller["deadline_misses"]) > 0,
+            "{options}: {controller}"
+        );
+        assert!(
+            10 * number(&stats["collector"]["cpu_ns"]) > number(&stats["duration_ns"]),
+            "{options}: {stats}"
+        );
+    }
 }
 
 #[test]
