@@ -146,6 +146,7 @@ impl<'a> Cycle<'a> {
         findings.expected.store(expected.min(from.used()), Relaxed);
         findings.peak.fetch_max(from.used(), Relaxed);
         heap.current_space().granted.store(0, Relaxed);
+        heap.limit.begin_cycle(from.critical_use());
         let number = heap.pacer.begin_cycle();
         heap.current_space().salt.store((number as u32).wrapping_mul(0x9E37_79B9), Relaxed);
         self.copier.begin_cycle();

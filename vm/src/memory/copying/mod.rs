@@ -167,9 +167,11 @@ impl Semispaces {
     }
 
     pub fn held_back(&self) -> Bytes {
-        let condemned = if self.is_marking() { self.other_space().granted.load(Relaxed) } else { 0 };
-        let granted = self.current_space().granted.load(Relaxed).max(condemned);
-        self.limit.held_back(Bytes(self.used().0.saturating_sub(granted.into())))
+        if self.is_marking() {
+            self.limit.held_back_in_cycle()
+        } else {
+            self.limit.held_back(self.current_space().critical_use())
+        }
     }
 
     fn is_marking(&self) -> bool {

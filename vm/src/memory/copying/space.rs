@@ -3,6 +3,7 @@
 //! The heap bounds of the analysis let threads allocate before it is known how much will survive. If the survivors
 //! then do not fit, they borrow addresses past the end, and nothing more is allocated until a cycle has shrunk them.
 
+use crate::Bytes;
 use crate::memory::arena::{self, Address, PAGE};
 use std::io;
 use std::ops::Range;
@@ -79,6 +80,10 @@ impl Space {
 
     pub fn used(&self) -> u32 {
         self.copied() + self.allocated()
+    }
+
+    pub fn critical_use(&self) -> Bytes {
+        Bytes(self.used().saturating_sub(self.granted.load(Relaxed)).into())
     }
 
     /// Takes zeroed memory for new objects, if that leaves `kept` bytes at the start.

@@ -1,9 +1,12 @@
 //! The limit of non-critical allocation: how much such a request must leave free.
 //!
 //! The limit is the critical allocation of one collector period, plus room for the critical live data to grow to
-//! `--max-live`. The paper lets the first part shrink during a cycle and frees nothing until the cycle ends. Counting
-//! frees memory at any time, so here the whole of it is held back at every instant: whatever is granted, the critical
-//! allocation that follows fits until the collector has had a full period to answer it.
+//! `--max-live`. Whatever is granted, the critical allocation that follows fits until the collector has had a full
+//! period to answer it.
+//!
+//! Counting frees memory at any time, so under the hybrid collector the whole limit is held back at every instant. A
+//! cycle of copying frees nothing until it ends, so it fixes the limit at its start, and each critical allocation then
+//! uses up a part. That grants no more in all than could have been granted as the cycle began.
 
 use crate::Bytes;
 use crate::options::CollectorOptions;
@@ -27,6 +30,9 @@ pub struct NonCriticalLimit {
     critical: AtomicU64,
     measured_need: AtomicU64,
     reserve: AtomicU64,
+    /// What critical objects took when the last cycle of copying began, and what threads have taken for them since.
+    critical_use_at_flip: AtomicU64,
+    critical_since_flip: AtomicU64,
 }
 
 impl NonCriticalLimit {
@@ -40,6 +46,8 @@ impl NonCriticalLimit {
             critical: AtomicU64::new(0),
             measured_need: AtomicU64::new(0),
             reserve: AtomicU64::new(0),
+            critical_use_at_flip: AtomicU64::new(0),
+            critical_since_flip: AtomicU64::new(0),
         }
     }
 
@@ -60,6 +68,22 @@ impl NonCriticalLimit {
         let before = self.measured_need.load(Relaxed);
         self.measured_need.store(seen.max(before - before / 64).min(self.most_measured.0), Relaxed);
         self.reserve.store(reserve.0, Relaxed);
+    }
+
+    pub(in crate::memory) fn begin_cycle(&self, critical_use: Bytes) {
+        self.critical_use_at_flip.store(critical_use.0, Relaxed);
+        self.critical_since_flip.store(0, Relaxed);
+    }
+
+    /// Counts what any thread has taken as critical against the limit of the cycle.
+    pub fn use_up(&self, size: Bytes) {
+        self.critical_since_flip.fetch_add(size.0, Relaxed);
+    }
+
+    /// What is left of the limit with which the cycle began. The least stays, since the need may have been guessed low.
+    pub(in crate::memory) fn held_back_in_cycle(&self) -> Bytes {
+        let whole = self.held_back(Bytes(self.critical_use_at_flip.load(Relaxed)));
+        Bytes(whole.0.saturating_sub(self.critical_since_flip.load(Relaxed))).max(self.least)
     }
 
     /// How much a non-critical request must leave unused, while critical objects take `critical_use`.

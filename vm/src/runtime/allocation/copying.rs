@@ -29,6 +29,7 @@ impl Thread {
         floor: Bytes,
     ) -> Option<ObjectRef> {
         let (object, taken) = heap.allocate(&self.mutator, request, claim, floor)?;
+        heap.limit.use_up(taken);
         if self.priority() > Priority::PLAIN {
             heap.limit.note_critical(taken);
         }
