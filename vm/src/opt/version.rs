@@ -14,9 +14,8 @@ use rustc_hash::{FxHashMap, FxHashSet};
 /// In operations: the largest loop, and how much all copies in a method may add.
 const LARGEST_LOOP: usize = 600;
 const BUDGET: usize = 3000;
-/// The same for the copies that take trees. The library's loops are compiled for every run, so only its tightest get one.
+/// The same for the copies that take trees.
 const LARGEST_TREE_LOOP: usize = 150;
-const LARGEST_LIBRARY_TREE_LOOP: usize = 12;
 const TREE_BUDGET: usize = 400;
 
 /// The arrays that a copy of a loop is for.
@@ -35,7 +34,10 @@ pub fn version_loops(vm: &Vm, graph: &mut Graph) -> bool {
         .filter(|found| found.is_innermost && !graph[found.blocks[0]].cold)
         .map(|found| found.blocks[0]);
     let (mut spent, mut spent_on_trees, mut has_changed) = (0, 0, false);
-    let in_library = vm.world().classes[vm.world().methods[graph.method].class].in_library;
+    // The library's loops are compiled for every run, and most are over short texts.
+    let class = &vm.world().classes[vm.world().methods[graph.method].class];
+    let expects_trees =
+        !vm.options.moves_objects() && (!class.in_library || class.name == "java/util/Arrays");
     for header in headers.collect::<Vec<_>>() {
         let Some((flow, blocks)) = loop_at(graph, header) else { continue };
         let size = graph.insts_of(&blocks).count();
@@ -48,11 +50,10 @@ pub fn version_loops(vm: &Vm, graph: &mut Graph) -> bool {
         }
         let (mut fallback, needs_whole_arrays) = version(vm, graph, &flow, &blocks, Arrays::InOnePiece);
         let size = graph.insts_of(&blocks).filter(|&value| graph[value].op != Op::Removed).count();
-        let largest = if in_library { LARGEST_LIBRARY_TREE_LOOP } else { LARGEST_TREE_LOOP };
-        let fits = size <= largest && spent_on_trees + size <= TREE_BUDGET;
+        let fits = size <= LARGEST_TREE_LOOP && spent_on_trees + size <= TREE_BUDGET;
         if needs_whole_arrays
             && fits
-            && !vm.options.moves_objects()
+            && expects_trees
             && let Some((flow, blocks)) = loop_at(graph, fallback[0])
         {
             fallback = version(vm, graph, &flow, &blocks, Arrays::Any).0;
