@@ -127,6 +127,7 @@ impl Registry {
                 let index = self.used.load(SeqCst);
                 let (place, thread) = (self.places.get(index)?, Thread::new(vm, index as u16 + 1)?);
                 let thread = *place.get_or_init(|| Box::leak(Box::new(thread)));
+                vm.monitors.expect_thread(thread.lock_id);
                 self.used.store(index + 1, SeqCst);
                 Some(thread)
             })

@@ -118,7 +118,9 @@ impl Recorder {
     pub(super) fn judge(&self, thread: &Thread, end: Instant) {
         let usage = self.usage_of(thread);
         thread.account.with(|account| {
-            self.releases_in(account, thread).map(|mut releases| releases.conclude(end, usage));
+            if let Some(mut releases) = self.releases_in(account, thread) {
+                releases.conclude(end, usage);
+            }
             account.final_cpu_time.get_or_insert(usage.cpu_time);
         });
     }

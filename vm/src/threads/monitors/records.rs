@@ -14,6 +14,8 @@ use std::sync::atomic::{AtomicU16, AtomicU32};
 
 const RECORDS: usize = INFLATED as usize;
 const STRIPES: usize = 64;
+/// So many records are resident beyond one for each thread.
+const RESIDENT_STEP: usize = 512;
 /// Holds the lock of a record that no object has, or that is still being filled in. No thread has this id.
 const NOBODY: TaskId = TaskId(1 << 29);
 
@@ -59,9 +61,17 @@ pub struct Monitors {
 impl Monitors {
     pub fn new() -> std::io::Result<Monitors> {
         let records = arena::table(RECORDS)?;
-        arena::make_table_resident(&records[..1024]);
+        arena::make_table_resident(&records[..RESIDENT_STEP]);
         let stripes = std::array::from_fn(|_| Lock::default());
         Ok(Monitors { records, free: Locked::default(), stripes, lenders: AtomicU32::new(0) })
+    }
+
+    /// Sees to it that no wait of a thread with this lock id takes a page fault.
+    pub(in crate::threads) fn expect_thread(&self, lock_id: u16) {
+        let first = usize::from(lock_id - 1) + RESIDENT_STEP;
+        if first.is_multiple_of(RESIDENT_STEP) {
+            arena::make_table_resident(&self.records[first..first + RESIDENT_STEP]);
+        }
     }
 
     fn guarded<R>(&self, object: ObjectRef, body: impl FnOnce() -> R) -> R {
