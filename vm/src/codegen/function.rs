@@ -1,5 +1,6 @@
 //! Lowers a graph to Cranelift's form: its blocks, values and exits. The modules beside this one lower the operations.
 
+use super::aside::Aside;
 use super::roots::Roots;
 use super::tables::Tables;
 use crate::index::IndexVec;
@@ -65,6 +66,7 @@ pub struct Lowering<'a> {
     flags: FxHashMap<Value, clif::Value>,
     blocks: IndexVec<BlockId, Option<clif::Block>>,
     nesting: Nesting,
+    pub aside: Aside,
     is_cold: bool,
     /// The current block is in a loop of a hot method.
     pub is_in_loop: bool,
@@ -115,6 +117,7 @@ pub fn lower(
         flags: FxHashMap::default(),
         blocks: graph.blocks.parallel(None),
         nesting,
+        aside: Aside::new(graph, &flow),
         is_cold: false,
         is_in_loop: false,
         unmoved: Vec::new(),
@@ -153,6 +156,7 @@ pub fn lower(
             }
         }
         unmoved_at_exit[block] = std::mem::take(&mut lowering.unmoved);
+        lowering.set_aside(block);
         lowering.exit(block);
     }
     lowering.finish_unwinding();
@@ -200,6 +204,7 @@ impl Lowering<'_> {
     fn begin(&mut self, id: BlockId) {
         let (block, data) = (self.edge(&Edge::to(id)).0, &self.graph[id]);
         self.builder.switch_to_block(block);
+        self.aside.begin(id);
         (self.is_cold, self.is_in_loop) = (data.cold, self.nesting.depth(id) > 0);
         data.params.iter().for_each(|&parameter| self.send_home(parameter));
         self.spend_fuel(data.insts.len() + 1);
@@ -233,7 +238,9 @@ impl Lowering<'_> {
     fn value_as_defined(&mut self, value: Value) -> clif::Value {
         let ins = self.builder.ins();
         match (self.graph.as_constant(value), self.graph[value].ty) {
-            (None, _) => self.values[value].expect("a definition dominates its uses"),
+            (None, _) => {
+                self.aside.copy_of(value).or(self.values[value]).expect("a definition dominates its uses")
+            }
             (Some(bits), Type::Float) => ins.f32const(clif::immediates::Ieee32::with_bits(bits as u32)),
             (Some(bits), Type::Double) => ins.f64const(clif::immediates::Ieee64::with_bits(bits as u64)),
             (Some(bits), Type::Int) => ins.iconst(I32, i64::from(bits as u32)),

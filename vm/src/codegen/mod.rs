@@ -4,6 +4,7 @@
 
 mod allocation;
 mod arithmetic;
+mod aside;
 mod barriers;
 mod calls;
 mod checks;
